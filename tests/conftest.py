@@ -1,0 +1,29 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# The arrays are small: BLAS threads only fight the parallel test workers.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=60,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session")
+def patterns():
+    """The folder of patterns with known answers, which is not part of the repository."""
+    folder = ROOT.parent / "shared" / "patterns"
+    if not folder.is_dir():
+        pytest.skip("needs ../shared/patterns")
+    return folder
