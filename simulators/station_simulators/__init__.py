@@ -1,0 +1,1 @@
+"""A simulated chamber, and instruments that speak their real protocols on loopback."""

@@ -1,0 +1,1 @@
+"""One motion controller driver per file."""

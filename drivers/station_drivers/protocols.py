@@ -1,0 +1,134 @@
+"""What the station needs of an analyzer and of an axis.
+
+A driver is a class with these methods, built as `Driver(settings, links)`, which opens nothing.
+Its attribute `Options`, a subclass of `DriverOptions`, validates `settings.options`.
+Every failure is an `InstrumentError`, and every wait has a deadline.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepSetup:
+    """The stimulus as read back from the analyzer."""
+
+    frequencies_hz: NDArray[np.float64]
+    #: From trigger to done, averages and reverse sweeps included.
+    sweep_time_s: float
+    #: The part of that time, as fractions, in which our parameter runs through its frequencies.
+    window: tuple[float, float] = (0.0, 1.0)
+    if_bandwidth_hz: float | None = None
+    power_dbm: float | None = None
+    averages: int = 1
+    #: The state of the error correction, in a few words.
+    correction: str = "unknown"
+    warnings: tuple[str, ...] = ()
+    #: Messages that put the user's settings back, stored in case this process is killed.
+    undo: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One sweep, with the clock just before the trigger and just after it was reported done."""
+
+    values: NDArray[np.complex128]
+    started_s: float
+    finished_s: float
+
+
+class Vna(Protocol):
+    def connect(self) -> str:
+        """Open the link, change nothing, and return the identity."""
+
+    def configure(self) -> SweepSetup:
+        """Remember the user's settings, then prepare for single sweeps. Never preset."""
+
+    def sweep(self) -> Trace:
+        """Trigger one fresh sweep and fetch it, in at most two round trips."""
+
+    def reconnect(self) -> None:
+        """After a `LinkError`: reopen, so that no late reply can answer the next question.
+
+        Raises unless it is the same instrument, still set up as `configure` left it.
+        """
+
+    def restore(self, earlier: Sequence[str] = ()) -> None:
+        """Undo `configure`, even a half-done one; then send the `undo` of a killed run."""
+
+    def close(self) -> None:
+        """Close the link. Never raises."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class AxisInfo:
+    """Lengths are in the axis's unit, times in seconds. None means that it cannot be asked."""
+
+    identity: str
+    #: The read-back of a finished move is within this of its target.
+    resolution: float
+    top_speed: float | None = None
+    acceleration: float | None = None
+    #: The controller's own soft limits, where they are in force.
+    limits: tuple[float, float] | None = None
+    #: False until the controller has the reference that it needs for absolute moves.
+    homed: bool = True
+    can_home: bool = False
+    #: Whether `status` gives a live position, fine enough to measure by, during a move.
+    reports_in_motion: bool = False
+    #: Whether `start_move` obeys its speed.
+    sets_speed: bool = False
+    #: The least time between two calls of `status`.
+    poll_interval_s: float = 0.1
+    #: Turned by a person, so that no speed or deadline applies.
+    manual: bool = False
+
+
+@dataclass(frozen=True)
+class AxisStatus:
+    position: float
+    #: True from `start_move` until the controller itself has said that the move is over.
+    moving: bool
+
+
+class Axis(Protocol):
+    def connect(self) -> AxisInfo:
+        """Open the link and identify the controller. Moves nothing."""
+
+    def home(self, timeout_s: float) -> None:
+        """Find the reference and wait for it."""
+
+    def start_move(self, target: float, speed: float | None = None) -> None:
+        """Start an absolute move from rest, and return once the controller has accepted it."""
+
+    def status(self) -> AxisStatus:
+        """Read the position, in the call's last round trip. Raises if the controller is faulted."""
+
+    def halt(self) -> None:
+        """Put the stop command on the wire at once and read nothing.
+
+        Safe from any thread and from a signal handler. From then until `stop`, every other call,
+        one that is blocked in a read included, raises `Halted`.
+        """
+
+    def stop(self) -> None:
+        """Stop, wait until at rest with nothing queued, and keep the position if possible.
+
+        Works after `halt`, after any fault, at rest, and twice. Reopens a dropped link.
+        """
+
+    def reconnect(self) -> None:
+        """After a `LinkError`: get back in step, so that no late reply answers the next question.
+
+        Raises `PositionLost` if the controller has shown that it restarted.
+        """
+
+    def close(self) -> None:
+        """Close the link. Never raises, and moves nothing."""

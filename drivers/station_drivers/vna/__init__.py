@@ -1,0 +1,1 @@
+"""One network analyzer driver per file."""

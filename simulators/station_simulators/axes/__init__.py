@@ -1,0 +1,1 @@
+"""One wire-level motion controller per file."""

@@ -1,0 +1,1 @@
+"""One wire-level network analyzer per file."""
