@@ -1,0 +1,103 @@
+"""The one place that turns a user's file into text."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+from pathlib import Path
+
+from station.errors import InputError
+
+MAX_FILE_BYTES = 500_000_000
+
+# UTF-32 comes first: its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+# Which bytes of each four are zero in mostly-ASCII text that has no mark.
+_ZERO_LAYOUTS = {
+    (False, True, True, True): "utf-32-le",
+    (True, True, True, False): "utf-32-be",
+    (False, True, False, True): "utf-16-le",
+    (True, False, True, False): "utf-16-be",
+}
+_SAMPLE = 4096
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """The file's text, with no byte-order mark and with "\\n" for every line end."""
+    return decode(read_bytes(path), str(path))
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    """The file's bytes, if it is a readable file within the size limit."""
+    file = Path(path)
+    try:
+        if file.is_dir():
+            raise InputError(f"{path} is a folder. Name a file in it.")
+        size = file.stat().st_size
+        if size <= MAX_FILE_BYTES:
+            with file.open("rb") as stream:
+                # A pipe or a device states no size, so the read is bounded too.
+                data = stream.read((size or MAX_FILE_BYTES) + 1)
+            if len(data) <= MAX_FILE_BYTES:
+                return data
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Check the name and the folder.") from None
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be read: {error.strerror}. Check its permissions, and close any "
+            "program that holds it open."
+        ) from None
+    raise InputError(
+        f"{path} is larger than the limit of {MAX_FILE_BYTES // 10**6} MB. "
+        "Export fewer frequencies or a single cut."
+    )
+
+
+def decode(data: bytes, name: str) -> str:
+    """As `read_text`, for bytes already read; `name` is for messages."""
+    encoding = _unicode_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(
+                f"{name} starts as {encoding.removesuffix('-sig').upper()} text but is damaged "
+                f"at byte {error.start}. Save it again as UTF-8."
+            ) from None
+        text = data.decode(_code_page(data), errors="replace")
+    # DOS programs end a file with Ctrl+Z, and some instruments pad it with zeros.
+    text = text.rstrip("\x00\x1a")
+    if "\x00" in text or _CONTROL.search(text, 0, _SAMPLE):
+        raise InputError(f"{name} is a binary file, not text. Save or export it as text.")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    # Joined files, and files saved twice, carry further marks.
+    return text.replace("\ufeff", "")
+
+
+def _unicode_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    lanes = [data[start:_SAMPLE:4] for start in range(4)]
+    first, second, third, fourth = (2 * lane.count(0) > len(lane) for lane in lanes)
+    return _ZERO_LAYOUTS.get((first, second, third, fourth))
+
+
+def _code_page(data: bytes) -> str:
+    """Windows-1252, unless the degree sign shows a DOS or a classic Mac file.
+
+    Numbers and keys are ASCII in every legacy code page, so the choice only affects labels.
+    """
+    for degree, encoding in ((rb"\xf8", "cp850"), (rb"\xa1", "mac-roman")):
+        if re.search(rb"[\d(\[]" + degree + rb"(?![A-Za-z\x80-\xff])", data[: 16 * _SAMPLE]):
+            return encoding
+    return "cp1252"
