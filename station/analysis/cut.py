@@ -1,0 +1,133 @@
+"""Puts a scan's angles in order around its main lobe, found roughly from magnitudes alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from station.pattern import FloatArray
+
+IndexArray = NDArray[np.intp]
+
+#: Power at the edge of the main lobe, relative to its peak.
+LOBE_EDGE = 0.1
+#: Lobes within 1 dB count as equal, so that noise does not choose between a dipole's two.
+_EQUAL_LOBES = 0.79
+_TURN = 2 * np.pi
+
+
+@dataclass(frozen=True)
+class Cut:
+    """Ascending table angles with no seam near the beam."""
+
+    angles_rad: FloatArray
+    #: The pattern's column for each angle.
+    columns: IndexArray
+    #: The scan goes all the way round.
+    closed: bool
+    #: The samples of the main lobe, up to the first at or below −10 dB on each side.
+    lobe: slice
+    peak_rad: float
+    #: False where the level hardly falls anywhere.
+    has_lobe: bool
+    #: The level is too even to show any direction.
+    flat: bool
+    #: Peak over noise as the magnitudes show it, a ratio of amplitudes.
+    magnitude_snr: float
+
+    def between(self, low_rad: float, high_rad: float, least: int) -> slice:
+        """The samples that span these angles, widened to `least` distinct ones where there are."""
+        distinct = distinct_angles(self.angles_rad)
+        first = int(np.searchsorted(distinct, low_rad, "right")) - 1
+        last = int(np.searchsorted(distinct, high_rad))
+        first, last = max(first, 0), min(last, distinct.size - 1)
+        extra = max(0, least - (last - first + 1) + 1) // 2
+        first, last = max(first - extra, 0), last + extra
+        stop = distinct[last + 1] if last + 1 < distinct.size else np.inf
+        return slice(*np.searchsorted(self.angles_rad, [distinct[first], stop]).tolist())
+
+
+def distinct_angles(ascending_rad: FloatArray) -> FloatArray:
+    return ascending_rad[np.diff(ascending_rad, prepend=-np.inf) > 1e-7]
+
+
+def typical_step(ascending_rad: FloatArray) -> float:
+    """The gap in which the median direction lies, which repeated angles do not shrink."""
+    gaps = np.sort(np.diff(ascending_rad))
+    covered = np.cumsum(gaps)
+    return float(gaps[np.searchsorted(covered, covered[-1] / 2)])
+
+
+def arrange(angles_deg: FloatArray, magnitudes: FloatArray) -> Cut:
+    angles, columns, closed = _in_order(angles_deg)
+    power, noise, scatter = _smooth_power(magnitudes[columns], closed)
+    middle = 0.0 if closed else (angles[0] + angles[-1]) / 2
+    flat = bool(
+        np.sqrt(power.max()) - np.sqrt(power.min()) < 0.01 * power.max() ** 0.5 + 7 * scatter
+    )
+    has_lobe = not flat and bool(power.min() < power.max() * (0.25 if closed else 0.5))
+    peak = _nearest(angles, middle) if flat else _main_peak(angles, power, middle, closed)
+    if closed:
+        turned = (angles - angles[peak] + np.pi) % _TURN - np.pi
+        order = np.argsort(turned, kind="stable")
+        angles, columns, power = turned[order] + angles[peak], columns[order], power[order]
+        peak = int(np.flatnonzero(order == peak)[0])
+    low = np.flatnonzero(power <= LOBE_EDGE * power[peak])
+    first = int(low[low < peak].max(initial=0))
+    last = int(low[low > peak].min(initial=angles.size - 1))
+    return Cut(
+        angles_rad=angles,
+        columns=columns,
+        closed=closed,
+        lobe=slice(first, last + 1),
+        peak_rad=float(angles[peak]),
+        has_lobe=has_lobe,
+        flat=flat,
+        magnitude_snr=float(np.sqrt(power[peak]) / max(noise * np.sqrt(2), 1e-150)),
+    )
+
+
+def _in_order(angles_deg: FloatArray) -> tuple[FloatArray, IndexArray, bool]:
+    """Sort around the circle, starting after the widest gap."""
+    angles = np.radians(np.round(angles_deg % 360, 9) % 360)
+    columns = np.argsort(angles, kind="stable")
+    gaps = np.diff(angles[columns], prepend=angles.max() - _TURN)
+    start = int(np.argmax(gaps))
+    columns = np.roll(columns, -start)
+    ordered = angles[columns]
+    ordered[ordered < ordered[0]] += _TURN
+    return (
+        ordered,
+        columns,
+        bool(gaps[start] < 2.5 * np.partition(gaps, -2)[-2] and gaps[start] < 1),
+    )
+
+
+def _smooth_power(magnitudes: FloatArray, closed: bool) -> tuple[FloatArray, float, float]:
+    """Power averaged just enough to show a lobe; the magnitudes' noise before and after."""
+    # The median of a unit normal's fourth difference is 5.64 in size.
+    noise = float(np.median(np.abs(np.diff(magnitudes, 4)))) / 5.64
+    wanted = (noise / (0.01 * max(magnitudes.max(), 1e-150))) ** 2
+    above_half = np.count_nonzero(magnitudes > magnitudes.max() / 2)
+    reach = int(min(wanted / 2, above_half / 6))
+    padded = np.pad(magnitudes**2, reach, mode="wrap" if closed else "reflect")
+    power = np.convolve(padded, np.full(2 * reach + 1, 1 / (2 * reach + 1)), "valid")
+    return power, noise, noise / np.sqrt(2 * reach + 1)
+
+
+def _nearest(angles: FloatArray, target: float) -> int:
+    # The small bias settles a tie the same way every time.
+    return int(np.argmax(np.cos(angles - target - 1e-4)))
+
+
+def _main_peak(angles: FloatArray, power: FloatArray, middle: float, closed: bool) -> int:
+    """The top of the strongest lobe; of equal ones, that nearest the middle of the scan."""
+    strong = np.flatnonzero(power >= _EQUAL_LOBES * power.max())
+    # Lobes at ±90° are equally near: lean toward the positive one by more than noise can.
+    seed = strong[_nearest(angles[strong], middle + 0.05 * (angles[-1] - angles[0]))]
+    lobe_number = np.cumsum(power < 0.5 * power.max())
+    if closed:
+        lobe_number[lobe_number == lobe_number[-1]] = 0
+    return int(np.argmax(np.where(lobe_number == lobe_number[seed], power, -1)))

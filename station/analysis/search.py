@@ -1,0 +1,188 @@
+"""A coherent search for the point that explains the phase, which needs no unwrapping."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from station.analysis.cut import typical_step
+from station.analysis.geometry import keep_inside_range, path_factor, view_from
+from station.pattern import ComplexArray, FloatArray
+
+#: The grid search uses this many samples about the peak; its finds then grow to the whole lobe.
+_GRID_SAMPLES = 32
+_MOST_CANDIDATES = 10
+#: Phase variance, rad², that any real antenna may show, and the most that a usable one does.
+_SMALL_ABERRATION = np.radians(1.5) ** 2
+_LARGE_ABERRATION = np.radians(10) ** 2
+
+
+@dataclass(frozen=True)
+class Start:
+    point_mm: complex
+    #: Another point that fits as well, if there is one.
+    rival_mm: complex | None
+    step_rad: float
+
+
+def search(
+    angles_rad: FloatArray,
+    rows: ComplexArray,
+    wavenumbers: FloatArray,
+    curvature: float,
+    peak_rad: float,
+) -> Start:
+    """Find the point for the first row. Further rows, at nearby frequencies, only break ties."""
+    step = typical_step(angles_rad)
+    samples, wavenumber = rows[:1], wavenumbers[:1]
+    reach_mm = _plausible_offset_mm(float(wavenumber[0]), curvature)
+    spaced = np.flatnonzero(np.diff(np.floor(angles_rad / (0.7 * step)), prepend=-np.inf))
+    distance = np.abs(angles_rad - peak_rad)
+    nearest = spaced[np.argsort(distance[spaced])[:_GRID_SAMPLES]]
+    nearest = nearest[(distance[nearest] < 0.55) | (np.arange(nearest.size) < 9)]
+    points = _grid_peaks(
+        angles_rad[nearest], samples[0, nearest], float(wavenumber[0]), curvature, step, reach_mm
+    )
+    width = distance[nearest].max()
+    while True:
+        used = distance <= width
+        points = refine(points, angles_rad[used], samples[:, used], wavenumber, curvature, 2)
+        if used.all():
+            break
+        width *= 1.8
+    points = refine(points, angles_rad, samples, wavenumber, curvature, 2)
+    best, rivals = _choose(points, angles_rad, rows[:1], wavenumber, curvature, reach_mm)
+    if rivals.size and len(rows) > 1:
+        # A false point moves with the wavelength and the true one does not.
+        tied = np.append(rivals, best)
+        best, rivals = _choose(tied, angles_rad, rows, wavenumbers, curvature, np.inf)
+    return Start(best, complex(rivals[0]) if rivals.size else None, step)
+
+
+def refine(
+    points_mm: ComplexArray,
+    angles_rad: FloatArray,
+    samples: ComplexArray,
+    wavenumbers: FloatArray,
+    curvature: float,
+    steps: int,
+) -> ComplexArray:
+    """Move each point toward where its row's wrapped phase is flattest."""
+    power = np.abs(samples) ** 2 + 1e-300
+    for _ in range(steps):
+        view = view_from(points_mm, angles_rad, curvature)
+        seen = samples * path_factor(view, wavenumbers)
+        phase = np.angle(seen * np.sum(seen * power**0.5, axis=1, keepdims=True).conj())
+        pull = shift_per_phase(np.exp(1j * view.angles_rad), power)
+        points_mm = points_mm + np.sum(pull * power * phase, axis=1) / wavenumbers
+        points_mm = keep_inside_range(points_mm, curvature)
+    return points_mm
+
+
+def shift_per_phase(directions: ComplexArray, weights: FloatArray) -> ComplexArray:
+    """Weighted least squares for the shift d in phase = constant + d · direction.
+
+    The shift, in radians of path, is the sum of this × weight × phase along each row.
+    """
+    total = weights.sum(axis=1, keepdims=True)
+    centered = directions - np.sum(weights * directions, axis=1, keepdims=True) / total
+    size = np.sum(weights * (centered.real**2 + centered.imag**2), axis=1, keepdims=True)
+    size = size * (1 + 1e-13) + 1e-30 * total
+    skew = np.sum(weights * centered**2, axis=1, keepdims=True) / size
+    return np.asarray(2 * (centered - skew * centered.conj()) / (size * (1 - np.abs(skew) ** 2)))
+
+
+def misfit(
+    points_mm: ComplexArray,
+    angles_rad: FloatArray,
+    samples: ComplexArray,
+    wavenumbers: FloatArray,
+    curvature: float,
+) -> FloatArray:
+    """The power-weighted variance of the phase about each point, for small errors in rad²."""
+    weighted = samples * np.abs(samples)
+    path_mm = view_from(points_mm, angles_rad, curvature).path_mm
+    total = np.sum(weighted * np.exp(1j * wavenumbers[:, None] * path_mm), axis=1)
+    return np.asarray(2 - 2 * np.abs(total) / (np.abs(weighted).sum(axis=1) + 1e-300))
+
+
+def _plausible_offset_mm(wavenumber: float, curvature: float) -> float:
+    """How far from the axis an antenna is assumed to stand, unless the data say otherwise."""
+    wavelength_mm = 2 * np.pi / wavenumber
+    reach_mm = max(10 * wavelength_mm, min(1000.0, 50 * wavelength_mm))
+    return min(reach_mm, 0.4 / curvature) if curvature else reach_mm
+
+
+def _grid_peaks(
+    angles: FloatArray,
+    samples: ComplexArray,
+    wavenumber: float,
+    curvature: float,
+    step: float,
+    reach_mm: float,
+) -> ComplexArray:
+    """The strongest peaks of the coherent sum over a grid of plane-wave offsets."""
+    middle, half = (angles.max() + angles.min()) / 2, float(np.ptp(angles)) / 2
+    alias_mm = 2 * np.pi / (wavenumber * step)
+    radius_mm = max(2.1 * alias_mm, min(reach_mm, 4 * alias_mm))
+    if curvature:
+        radius_mm = min(radius_mm, 0.75 / curvature)
+
+    def axis(swing: float, extent_mm: float) -> FloatArray:
+        count = int(np.ceil(extent_mm * wavenumber * swing / 1.5))
+        return np.arange(-count, count + 1) * (extent_mm / count)
+
+    along = axis(1 - np.cos(half), radius_mm)
+    across = axis(2 * np.sin(min(half, np.pi / 2)), radius_mm)
+    turned = angles - middle
+    sums = (np.exp(-1j * wavenumber * np.outer(along, np.cos(turned))) * samples) @ np.exp(
+        -1j * wavenumber * np.outer(np.sin(turned), across)
+    )
+    height = np.abs(sums)
+    framed = np.pad(height, 1)
+    ridge = np.maximum(np.maximum(framed[:-2], framed[2:]), framed[1:-1])
+    around = np.maximum(np.maximum(ridge[:, :-2], ridge[:, 2:]), ridge[:, 1:-1])
+    i, j = np.nonzero((height >= around) & (height >= 0.7 * height.max()))
+    points = along[i] + 1j * across[j]
+    rank = np.argsort(0.1 * np.abs(points) / radius_mm - height[i, j] / (height.max() + 1e-300))
+    points = _at_range(points[rank[:_MOST_CANDIDATES]], curvature)
+    return keep_inside_range(points * np.exp(1j * middle), curvature)
+
+
+def _at_range(points: ComplexArray, curvature: float) -> ComplexArray:
+    """The points whose paths at this range have the slope and bend of these far-field ones."""
+    sine = curvature * points.imag
+    spreading = (1 - sine**2) / np.maximum(np.sqrt(1 - sine**2) + curvature * points.real, 0.5)
+    return np.asarray(points * spreading + curvature * points.imag**2)
+
+
+def _choose(
+    points: ComplexArray,
+    angles: FloatArray,
+    rows: ComplexArray,
+    wavenumbers: FloatArray,
+    curvature: float,
+    reach_mm: float,
+) -> tuple[complex, ComplexArray]:
+    """The nearest point that fits as well as any, and the others that cannot be ruled out."""
+    points = points[np.argsort(np.abs(points))]
+    misfits = np.mean(
+        [
+            misfit(points, angles, rows[i : i + 1], wavenumbers[i : i + 1], curvature)
+            for i in range(len(rows))
+        ],
+        axis=0,
+    )
+    # Aberration can mimic part of a false point's error, so a tie is wider than noise makes it.
+    freedom = max(angles.size - 3, 1)
+    tied = misfits <= misfits.min() * (1.5 + 12 / freedom + 60 / freedom**3) + 1e-12
+    near = np.abs(points) <= reach_mm
+    chosen = int(np.argmax(tied))
+    allowed = _SMALL_ABERRATION if near[chosen] else _LARGE_ABERRATION
+    nearer = (np.arange(points.size) < chosen) & (misfits < misfits[chosen] + allowed)
+    further = tied & (np.abs(points) <= max(reach_mm, 2 * abs(points[chosen])))
+    # Two starts that met in one minimum are not rivals.
+    paths = view_from(points, angles, curvature).path_mm
+    apart = wavenumbers[0] * np.ptp(paths - paths[chosen], axis=1) > 2 * np.pi
+    return complex(points[chosen]), points[(nearer | further) & apart]

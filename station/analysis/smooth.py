@@ -1,0 +1,112 @@
+"""A smooth complex field through noisy samples, and the noise that is left over.
+
+The field is a least-squares series whose length the data choose. Every sample counts equally
+however the angles are spaced, and an antenna's own aberration lands in the series, not the noise.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from station.analysis.cut import IndexArray, distinct_angles, typical_step
+from station.pattern import ComplexArray, FloatArray
+
+#: Series lengths to try in turn: most lobes need the first only.
+_MOST_TERMS = (32, 96, 256)
+_FEWEST_TERMS = 6
+#: Terms kept beyond the last that shows above the noise, which keeps the bias well below it.
+_SPARE_TERMS = 2
+#: The most that the series may amplify a sample's noise power between samples.
+_MOST_GAIN = 25.0
+
+
+@dataclass(frozen=True)
+class Smooth:
+    """One field for each row of samples, on an even grid of angles."""
+
+    grid_rad: FloatArray
+    field: ComplexArray
+    #: Samples less the series, and the series itself, at the samples' angles.
+    residuals: ComplexArray
+    fitted: ComplexArray
+    terms: IndexArray
+    #: The series' terms on the grid, [angle, term]; they are orthonormal over the samples.
+    basis: FloatArray
+
+    @property
+    def freedom(self) -> IndexArray:
+        """Complex samples left to judge the noise by."""
+        return self.residuals.shape[1] - self.terms
+
+    def noise_power(self) -> FloatArray:
+        """The mean square of one complex sample's noise."""
+        return np.asarray(np.sum(np.abs(self.residuals) ** 2, axis=1) / self.freedom)
+
+    def unit_errors(self, gradient: ComplexArray) -> ComplexArray:
+        """How unit noise reaches figures that change by Re Σ gradient · δfield.
+
+        From [row, figure, grid] to [row, figure, term]: the covariance of two figures is the real
+        inner product of their rows, times the noise variance of one real component.
+        """
+        flat = gradient.reshape(-1, self.grid_rad.size)
+        errors = (flat.real @ self.basis + 1j * (flat.imag @ self.basis)).reshape(
+            *gradient.shape[:2], -1
+        )
+        return np.asarray(errors * (np.arange(errors.shape[2]) < self.terms[:, None, None]))
+
+
+def smooth(angles_rad: FloatArray, samples: ComplexArray, grid_rad: FloatArray) -> Smooth:
+    """Fit rows of samples at ascending angles. The grid may overhang them by half a step."""
+    distinct = distinct_angles(angles_rad).size
+    room = min(distinct, angles_rad.size - 1 - (angles_rad.size > 6) - angles_rad.size // 12)
+    for most in _MOST_TERMS:
+        at_samples, at_grid = _basis(angles_rad, grid_rad, min(most, room))
+        coefficients = samples.real @ at_samples + 1j * (samples.imag @ at_samples)
+        terms, short = _choose_terms(samples, at_samples, coefficients)
+        if not short or most >= room:
+            break
+    coefficients *= np.arange(coefficients.shape[1]) < terms[:, None]
+    fitted = coefficients @ at_samples.T
+    return Smooth(grid_rad, coefficients @ at_grid.T, samples - fitted, fitted, terms, at_grid)
+
+
+def overhang(angles_rad: FloatArray) -> float:
+    """How far past its end samples a scan counts as covering: half a step, where that is little."""
+    return min(typical_step(angles_rad) / 2, 0.02 * float(angles_rad[-1] - angles_rad[0]))
+
+
+def _basis(angles: FloatArray, grid: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
+    middle, half = (grid[0] + grid[-1]) / 2, (grid[-1] - grid[0]) / 2
+    # Long Chebyshev series swing between even samples near their ends; this stretch calms them.
+    stretch = np.pi / 2 * count / (count + 30)
+    both = np.sin(stretch * (np.concatenate([angles, grid]) - middle) / half) / np.sin(stretch)
+    chebyshev = np.cos(np.arccos(np.clip(both, -1, 1))[:, None] * np.arange(count))
+    at_samples, triangle = np.linalg.qr(chebyshev[: angles.size])
+    pivots = np.abs(np.diagonal(triangle))
+    count = int(np.sum(np.minimum.accumulate(pivots) > 1e-8 * pivots[0]))
+    at_grid = chebyshev[angles.size :, :count] @ np.linalg.inv(triangle[:count, :count])
+    inside = (grid >= angles[0]) & (grid <= angles[-1])
+    gain = np.cumsum(at_grid[inside] ** 2, axis=1).max(axis=0)
+    count = max(min(3, count), int(np.sum(gain <= _MOST_GAIN)))
+    return at_samples[:, :count], at_grid[:, :count]
+
+
+def _choose_terms(
+    samples: ComplexArray, basis: FloatArray, coefficients: ComplexArray
+) -> tuple[IndexArray, bool]:
+    """The length of each row's series, and whether a longer basis might do better."""
+    size, most = basis.shape
+    rest = samples - coefficients @ basis.T
+    energy = np.abs(coefficients) ** 2
+    dropped = np.cumsum(energy[:, :0:-1], axis=1)[:, ::-1]
+    left = np.pad(dropped, ((0, 0), (0, 1))) + np.sum(np.abs(rest) ** 2, axis=1, keepdims=True)
+    left += 1e-20 * energy.sum(axis=1, keepdims=True) + 1e-300
+    counts = np.arange(1, most + 1)
+    # A term must hold about three times a sample's noise power to earn its place.
+    best = np.argmin(np.log(left / (size - counts)) + 2.0 * counts / size, axis=1) + 1
+    terms = np.clip(best + _SPARE_TERMS, min(_FEWEST_TERMS, most), most)
+    # Noise is unrelated from one sample to the next; detail that the series lacks is not.
+    alike = np.sum(rest[:, 1:] * rest[:, :-1].conj(), axis=1).real / left[:, -1]
+    return terms, bool(np.mean((terms == most) | (alike > 3 / np.sqrt(size))) > 0.25)
