@@ -1,0 +1,82 @@
+"""The changes that a run needs and their undoing, worked out before any is made."""
+
+import math
+import re
+from collections.abc import Mapping
+
+from station_drivers.visa_link import VisaLink
+from station_drivers.vna import replies
+
+Value = str | float | bool
+
+_PLAIN_VALUE = re.compile(r"[A-Za-z0-9+\-., ]{1,40}")
+_SAME_AS = {"ON": "1", "TRUE": "1", "OFF": "0", "FALSE": "0"}
+
+
+def ask(link: VisaLink, query: str, timeout_s: float | None = None) -> str:
+    """A reply that came twice alike: these protocols have no checksum."""
+    first, second = link.query(query, timeout_s), link.query(query, timeout_s)
+    if first != second:
+        raise link.garbled(second, f"{first[:60]!r} again")
+    return first
+
+
+def same(one: str, other: str) -> bool:
+    one, other = (re.sub("[+ ]", "", _SAME_AS.get(text, text)) for text in (one, other))
+    if replies.is_number(one) and replies.is_number(other):
+        return math.isclose(float(one), float(other), rel_tol=1e-11)
+    return one.upper() == other.upper()
+
+
+class Plan:
+    """Steps are undone last to first, but the messages within a step in their own order."""
+
+    def __init__(self, link: VisaLink) -> None:
+        self.messages: list[str] = []
+        self.undo: list[str] = []
+        self.warnings: list[str] = []
+        #: Queries whose replies must stay as they are for as long as we measure.
+        self.watched: list[str] = []
+        #: Queries, and what they should answer once all is undone.
+        self.restored: dict[str, str] = {}
+        self._link = link
+        self._found: dict[str, str] = {}
+
+    def found(self, header: str) -> str:
+        """A setting as the user left it."""
+        if header not in self._found:
+            reply = ask(self._link, f"{header}?")
+            if not _PLAIN_VALUE.fullmatch(reply):
+                raise self._link.garbled(reply, f"the value of {header}")
+            self._found[header] = reply
+            self.watched.append(f"{header}?")
+        return self._found[header]
+
+    def set(self, header: str, value: Value | None, back_to: str | None = None) -> bool:
+        """Plan a setting unless it is None or already so. Returns whether it changes."""
+        found = self.found(header)
+        if value is None or same(found, _text(value)):
+            return False
+        self.add([f"{header} {_text(value)}"], [f"{header} {back_to or found}"])
+        self.restored[f"{header}?"] = back_to or found
+        return True
+
+    def set_together(self, values: Mapping[str, Value]) -> bool:
+        """Settings that push each other about: if one changes, all are sent and put back."""
+        found = {header: self.found(header) for header in values}
+        if all(same(found[header], _text(value)) for header, value in values.items()):
+            return False
+        self.add(
+            [f"{header} {_text(value)}" for header, value in values.items()],
+            [f"{header} {value}" for header, value in found.items()],
+        )
+        self.restored |= {f"{header}?": value for header, value in found.items()}
+        return True
+
+    def add(self, messages: list[str], undo: list[str]) -> None:
+        self.messages += messages
+        self.undo[:0] = undo
+
+
+def _text(value: Value) -> str:
+    return value if isinstance(value, str) else f"{value:.15g}"

@@ -1,0 +1,180 @@
+"""The life of a session with an analyzer on VISA: connect, change, check, put back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from station_drivers.errors import InstrumentError, LinkError, SettingsError
+from station_drivers.links import Links
+from station_drivers.protocols import SweepSetup, Trace
+from station_drivers.settings import VnaSettings
+from station_drivers.visa_link import VisaLink
+from station_drivers.vna import stimulus
+from station_drivers.vna.identity import driver_for
+from station_drivers.vna.plan import Plan, ask, same
+
+
+class VisaVna(ABC):
+    name: ClassVar[str]
+    identity_query: ClassVar[str] = "*IDN?"
+
+    def __init__(self, settings: VnaSettings, links: Links) -> None:
+        self.settings = settings
+        self.link = VisaLink(settings, links, model=self.name)
+        self.identity = ""
+        self._sweep_timeout_s = settings.timeout_s
+        self._applied: Plan | None = None
+        self._state: dict[str, str] = {}
+        self._frequencies = 0
+
+    def connect(self) -> str:
+        self.link.open()
+        identity = ask(self.link, self.identity_query)
+        if identity.count(",") < 2 or not identity.isprintable():
+            raise self.link.garbled(identity, "an identity")
+        if (driver := driver_for(identity)) not in (None, self.name):
+            raise SettingsError(f'{self.link.label} is {identity!r}. Set driver = "{driver}".')
+        self.identity = identity
+        return identity
+
+    def configure(self) -> SweepSetup:
+        if self._applied:
+            self.restore()
+        if not self.identity:
+            self.connect()
+        self._settle()
+        plan = Plan(self.link)
+        self._plan(plan)
+        # Shows that the last reply was the last one owed, before anything rests on it.
+        self._confirm_identity()
+        self._settle()
+        self._applied = plan
+        for message in plan.messages:
+            self.link.write(message)
+            self._check_accepted(message, plan)
+        setup = self._describe(plan)
+        axis_hz = stimulus.distinct_frequencies(setup.frequencies_hz, self.link.label)
+        setup = replace(setup, frequencies_hz=axis_hz, undo=tuple(plan.undo))
+        self._state = {query: ask(self.link, query) for query in plan.watched}
+        self._sweep_timeout_s = 2 * setup.sweep_time_s + self.settings.timeout_s
+        self._frequencies = len(axis_hz)
+        return replace(setup, warnings=(*plan.warnings, *stimulus.departures(self.settings, setup)))
+
+    def sweep(self) -> Trace:
+        if not self._frequencies:
+            raise InstrumentError(f"{self.link.label} is not configured for sweeps.")
+        started_s = self.link.clock.now()
+        self._trigger()
+        finished_s = self.link.clock.now()
+        return Trace(stimulus.merged(self._fetch(), self._frequencies), started_s, finished_s)
+
+    def reconnect(self) -> None:
+        self._reopen()
+        self._settle()
+        for query, expected in self._state.items():
+            if (reply := ask(self.link, query)) != expected:
+                self._frequencies = 0
+                raise InstrumentError(
+                    f"{self.link.label} is no longer set up for this run: {query} gives "
+                    f"{reply[:60]!r}, not {expected[:60]!r}. It was restarted, preset or changed "
+                    "by hand. Set it up as it was, then resume the run."
+                )
+
+    def restore(self, earlier: Sequence[str] = ()) -> None:
+        self._frequencies, self._state = 0, {}
+        plan = self._applied or Plan(self.link)
+        if not plan.undo and not earlier:
+            return
+        try:
+            differing = self._put_back(plan, earlier)
+        except LinkError:
+            # Every one of these messages can safely be sent twice.
+            differing = self._put_back(plan, earlier)
+        self._applied = None
+        if differing:
+            raise InstrumentError(
+                f"{self.link.label} did not take back these settings: {', '.join(differing)}. "
+                "Check them on its panel."
+            )
+
+    def close(self) -> None:
+        self.link.close()
+
+    @abstractmethod
+    def _plan(self, plan: Plan) -> None:
+        """Read the user's settings and say what is to change, without changing it."""
+
+    @abstractmethod
+    def _check_accepted(self, message: str, plan: Plan) -> None: ...
+
+    @abstractmethod
+    def _describe(self, plan: Plan) -> SweepSetup:
+        """Try a sweep and read back what is in force, with a frequency for every point."""
+
+    @abstractmethod
+    def _trigger(self) -> None:
+        """Start a fresh sweep and wait for its end."""
+
+    @abstractmethod
+    def _fetch(self) -> NDArray[np.complex128]: ...
+
+    @abstractmethod
+    def _settle(self) -> None:
+        """Wait until all that was sent is done, and forget the errors so far."""
+
+    def _put_back(self, plan: Plan, earlier: Sequence[str]) -> list[str]:
+        if not self.link.in_step:
+            self._reopen()
+        for message in plan.undo:
+            self.link.write(message)
+        differing = [
+            f"{query.removesuffix('?')} {value}"
+            for query, value in plan.restored.items()
+            if not same(ask(self.link, query, self._sweep_timeout_s), value)
+        ]
+        for message in earlier:
+            self.link.write(message)
+        self._settle()
+        return differing
+
+    def _reopen(self) -> None:
+        if not self.identity:
+            self.connect()
+            return
+        self.link.open()
+        self._confirm_identity()
+
+    def _confirm_identity(self) -> None:
+        # A sweep that was cut off from its client may hold up the reply.
+        identity = ask(self.link, self.identity_query, self._sweep_timeout_s)
+        if identity != self.identity:
+            self.link.close()
+            raise InstrumentError(
+                f"{self.link.label} is now {identity!r}, not {self.identity!r}. "
+                "Check the address and the cables."
+            )
+
+    def _refused(self, message: str, reason: str) -> SettingsError:
+        return SettingsError(
+            f"{self.link.label} refused {message!r}: {reason}. Check that this model has the "
+            "channel, the ports and the ranges that the configuration asks for."
+        )
+
+    def _correction(self, plan: Plan, was_on: bool, is_on: bool, detail: str = "") -> str:
+        if was_on and not is_on:
+            plan.warnings.append(
+                "The configured sweep has switched the analyzer's error correction off for this "
+                "run. To keep it on, stay within the calibrated sweep."
+            )
+        return "off" if not is_on else f"on ({detail})" if detail else "on"
+
+    def _timed_sweep_s(self, longest_s: float, idle_query: str) -> float:
+        """How long the analyzer is busy with one trigger, the link's own delay left out."""
+        now = self.link.clock.now
+        self._sweep_timeout_s = 2 * longest_s + self.settings.timeout_s
+        round_trip_s = stimulus.shortest_s(lambda: self.link.query(idle_query), now)
+        return max(stimulus.shortest_s(self._trigger, now) - round_trip_s, 1e-4)
