@@ -39,6 +39,8 @@ class PhaseCenter:
     spread_mm: float | None = None
     band_hz: tuple[float, float] | None = None
     gate_ns: tuple[float, float] | None = None
+    #: How far an echo that was left in has moved the point. The uncertainties include it.
+    echo_mm: float | None = None
     drift_deg_per_min: float | None = None
     delay_ms: float | None = None
     by_frequency: tuple[PhaseCenter, ...] = field(default=(), repr=False)

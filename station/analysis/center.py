@@ -1,4 +1,4 @@
-"""Finds the phase center of a pattern."""
+"""Finds the phase center of a pattern: checks the request, gates, fits and puts the result together."""
 
 from __future__ import annotations
 
@@ -6,81 +6,155 @@ from dataclasses import replace
 
 import numpy as np
 
-from station.analysis.cut import arrange
-from station.analysis.fit import Field, fit
-from station.analysis.geometry import (
-    curvature_per_mm,
-    path_factor,
-    view_from,
-    wavenumber_per_mm,
-    wrap_deg,
-)
-from station.analysis.search import search
-from station.analysis.smooth import overhang, smooth
-from station.pattern import Pattern
+from station.analysis.arrays import IndexArray
+from station.analysis.band import compromise, spread_mm
+from station.analysis.cut import FEWEST_ANGLES, distinct_angles, in_order, typical_step
+from station.analysis.echo import Gated, apply_gate
+from station.analysis.gate import Gate, check_gate
+from station.analysis.solve import Anchor, Options, find_anchor
+from station.analysis.sweep import analyze_row, analyze_rows
+from station.errors import InputError
+from station.pattern import FloatArray, Pattern
 from station.result import PhaseCenter
+from station.units import format_frequency
 
 
 def find_phase_center(
     pattern: Pattern,
     *,
-    range_m=None,
-    sector_deg=None,
-    method="fit",
-    frequency_hz=None,
-    band_hz=None,
-    gate=None,
-    weights="power",
-    all_frequencies=True,
+    range_m: float | None = None,
+    sector_deg: float | None = None,
+    method: str = "fit",
+    frequency_hz: float | None = None,
+    band_hz: tuple[float, float] | None = None,
+    gate: Gate | None = None,
+    weights: str = "power",
+    all_frequencies: bool = True,
 ) -> PhaseCenter:
-    f = pattern.frequencies_hz
-    row = f.size // 2 if frequency_hz is None else int(np.argmin(abs(f - frequency_hz)))
-    c = curvature_per_mm(range_m)
-    k = wavenumber_per_mm(f[row : row + 1])
-    cut = arrange(pattern.angles_deg, abs(pattern.values[row]))
-    v = pattern.values[row : row + 1, cut.columns]
-    v = v / abs(v).max()
-    start = search(cut.angles_rad[cut.lobe], v[:, cut.lobe], k, c, cut.peak_rad)
-    lo, hi = cut.angles_rad[cut.lobe][[0, -1]]
-    s = None if sector_deg is None else np.radians(sector_deg)
-    half = 1.3 * max((hi - lo) / 2, s or 0)
-    w = cut.between((lo + hi) / 2 - half, (lo + hi) / 2 + half, 15)
-    a = cut.angles_rad[w]
-    p = np.array([start.point_mm])
-    sm = smooth(
-        a,
-        v[:, w] * path_factor(view_from(p, a, c), k),
-        np.linspace(a[0] - overhang(a), a[-1] + overhang(a), 161),
+    """Where the antenna's phase center stands in the table's frame.
+
+    range_m: axis to probe; None for far field.
+    sector_deg: half-width about the beam. By default the main lobe down to −10 dB, at most 60°;
+        for "hybrid" it is the angle at which the phase is read, by default 90°.
+    method: "fit" or "hybrid".
+    frequency_hz: the nearest measured one is used; by default the middle one.
+    band_hz: (low, high), for the point whose worst distance to that band's centers is least.
+    gate: "auto", or (center_ns, width_ns) with the full flat width.
+    weights: "power" or "uniform".
+    all_frequencies: False leaves `by_frequency` empty, which is quicker.
+    """
+    options = _options(range_m, sector_deg, method, weights)
+    _check_angles(pattern, options)
+    frequencies = pattern.frequencies_hz
+    check_gate(frequencies, gate)
+    if gate is not None and not isinstance(gate, str):
+        gate = (float(gate[0]), float(gate[1]))
+    if band_hz is not None and frequency_hz is not None:
+        raise InputError("Give either frequency_hz or band_hz, not both.")
+    in_band = None if band_hz is None else _band_rows(frequencies, band_hz)
+    row = (
+        nearest_row(frequencies, frequency_hz)
+        if in_band is None
+        else int(in_band[in_band.size // 2])
     )
-    ctr = fit(Field.around(sm, p, k, c), cut, s, weights == "power")
-    g = (
-        np.stack(
-            [
-                ctr.per_level.real - 1j * ctr.per_phase.real,
-                ctr.per_level.imag - 1j * ctr.per_phase.imag,
-            ],
-            1,
+
+    anchor = find_anchor(pattern, row, options.curvature)
+    gated = apply_gate(pattern, anchor, gate, options.curvature)
+    if gated.gate_ns:
+        anchor = find_anchor(gated.pattern, row, options.curvature)
+    if in_band is not None:
+        result = _over_band(gated, in_band, {row: anchor}, options, all_frequencies)
+        return replace(result, pattern=gated.pattern)
+    result = analyze_row(gated, row, anchor, options)
+    rows = [result] if all_frequencies else []
+    if all_frequencies and frequencies.size > 1:
+        rows = analyze_rows(gated, np.arange(frequencies.size), options, {row: anchor})
+        rows[row] = result
+    return replace(
+        result, by_frequency=tuple(rows), spread_mm=spread_mm(rows), pattern=gated.pattern
+    )
+
+
+def nearest_row(frequencies_hz: FloatArray, frequency_hz: float | None) -> int:
+    if frequency_hz is None:
+        return frequencies_hz.size // 2
+    if not _within_sweep(frequencies_hz, frequency_hz):
+        raise InputError(
+            f"{format_frequency(frequency_hz)} was not measured: {_describe(frequencies_hz)}."
         )
-        / sm.field[:, None]
-    )
-    u = np.sqrt((abs(sm.unit_errors(g)) ** 2).sum(2)[0] * sm.noise_power()[0] / 2)
-    d = complex(ctr.point_mm[0])
-    t = d * complex(np.exp(-1j * ctr.beam_rad[0]))
-    one = PhaseCenter(
-        x_mm=d.real,
-        y_mm=d.imag,
-        axial_mm=t.real,
-        lateral_mm=t.imag,
-        magnitude_mm=abs(d),
-        direction_deg=float(np.degrees(np.angle(d))),
-        u_x_mm=float(u[0]),
-        u_y_mm=float(u[1]),
-        beam_deg=wrap_deg(np.degrees(ctr.beam_rad[0])),
-        sector_deg=float(np.degrees(ctr.sector_rad[0])),
-        frequency_hz=float(f[row]),
+    return int(np.argmin(np.abs(frequencies_hz - frequency_hz)))
+
+
+def _over_band(
+    gated: Gated, in_band: IndexArray, known: dict[int, Anchor], options: Options, everywhere: bool
+) -> PhaseCenter:
+    if options.sector_deg is None and options.method == "fit":
+        # One sector serves the whole band: the narrowest main lobe's, so that it never holds a null.
+        sectors = [r.sector_deg for r in analyze_rows(gated, in_band, options, known) if r.trusted]
+        options = replace(options, sector_deg=min(sectors, default=None))
+    rows = np.arange(gated.pattern.frequencies_hz.size) if everywhere else in_band
+    results = analyze_rows(gated, rows, options, known)
+    band = results[in_band[0] : in_band[-1] + 1] if everywhere else results
+    best = compromise(band, band[len(band) // 2])
+    return replace(best, by_frequency=tuple(results) if everywhere else ())
+
+
+def _options(range_m: float | None, sector_deg: float | None, method: str, weights: str) -> Options:
+    if method not in ("fit", "hybrid"):
+        raise InputError(f'method is {method!r}. Use "fit" or "hybrid".')
+    if weights not in ("power", "uniform"):
+        raise InputError(f'weights is {weights!r}. Use "power" or "uniform".')
+    widest_deg = 180 if method == "fit" else 170
+    if sector_deg is not None and not 0 < sector_deg <= widest_deg:
+        raise InputError(
+            f"sector_deg is {sector_deg}. Give a half-width above 0° and at most {widest_deg}°."
+        )
+    return Options(
+        range_m=None if range_m is None else float(range_m),
+        sector_deg=None if sector_deg is None else float(sector_deg),
         method=method,
-        range_m=range_m,
-        warnings=pattern.warnings,
-        sector_sensitivity_mm=float(ctr.sensitivity_mm[0]),
+        by_power=weights == "power",
     )
-    return replace(one, pattern=pattern, by_frequency=(one,))
+
+
+def _check_angles(pattern: Pattern, options: Options) -> None:
+    angles = distinct_angles(in_order(pattern.angles_deg)[0])
+    if angles.size < FEWEST_ANGLES:
+        raise InputError(
+            f"Too few angles: the pattern has {angles.size} different ones, and a phase center "
+            f"needs at least {FEWEST_ANGLES} across the main lobe."
+        )
+    if options.sector_deg is not None and np.degrees(np.diff(angles).min()) > options.sector_deg:
+        raise InputError(
+            f"Too few angles in the sector: steps of {np.degrees(typical_step(angles)):.3g}° are "
+            f"wider than ±{options.sector_deg:g}°. Widen the sector or scan in smaller steps."
+        )
+
+
+def _band_rows(frequencies_hz: FloatArray, band_hz: tuple[float, float]) -> IndexArray:
+    if np.shape(band_hz) != (2,) or not band_hz[0] <= band_hz[1]:
+        raise InputError(f"band_hz is {band_hz!r}. Give (low, high) in hertz.")
+    low, high = band_hz
+    rows = np.flatnonzero(
+        (frequencies_hz >= low * (1 - 1e-9)) & (frequencies_hz <= high * (1 + 1e-9))
+    )
+    if not (
+        rows.size and _within_sweep(frequencies_hz, low) and _within_sweep(frequencies_hz, high)
+    ):
+        raise InputError(
+            f"The band from {format_frequency(low)} to {format_frequency(high)} was not measured: "
+            f"{_describe(frequencies_hz)}."
+        )
+    return rows
+
+
+def _within_sweep(frequencies_hz: FloatArray, frequency_hz: float) -> bool:
+    """An end of the sweep stands for frequencies up to 1% beyond it."""
+    return bool(0.99 * frequencies_hz[0] <= frequency_hz <= 1.01 * frequencies_hz[-1])
+
+
+def _describe(frequencies_hz: FloatArray) -> str:
+    low, high = (format_frequency(hz) for hz in frequencies_hz[[0, -1]])
+    if frequencies_hz.size == 1:
+        return f"the pattern holds only {low}"
+    return f"the pattern holds {frequencies_hz.size} frequencies from {low} to {high}"

@@ -5,16 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from station.analysis.arrays import IndexArray
 from station.pattern import FloatArray
-
-IndexArray = NDArray[np.intp]
 
 #: Power at the edge of the main lobe, relative to its peak.
 LOBE_EDGE = 0.1
 #: Lobes within 1 dB count as equal, so that noise does not choose between a dipole's two.
 _EQUAL_LOBES = 0.79
+FEWEST_ANGLES = 5
+_AMPLE_SAMPLES = 25
 _TURN = 2 * np.pi
 
 
@@ -37,16 +37,35 @@ class Cut:
     #: Peak over noise as the magnitudes show it, a ratio of amplitudes.
     magnitude_snr: float
 
-    def between(self, low_rad: float, high_rad: float, least: int) -> slice:
-        """The samples that span these angles, widened to `least` distinct ones where there are."""
-        distinct = distinct_angles(self.angles_rad)
-        first = int(np.searchsorted(distinct, low_rad, "right")) - 1
-        last = int(np.searchsorted(distinct, high_rad))
-        first, last = max(first, 0), min(last, distinct.size - 1)
-        extra = max(0, least - (last - first + 1) + 1) // 2
-        first, last = max(first - extra, 0), last + extra
-        stop = distinct[last + 1] if last + 1 < distinct.size else np.inf
-        return slice(*np.searchsorted(self.angles_rad, [distinct[first], stop]).tolist())
+    def window(self, low_rad: float, high_rad: float, margin: float = 0.0) -> slice:
+        """The samples that span these angles, with a margin as a share of half their distance.
+
+        The margin grows where samples are few, and ends at a hole in the scan.
+        """
+        angles = distinct_angles(self.angles_rad)
+        first = int(np.clip(np.searchsorted(angles, low_rad, "right") - 1, 0, angles.size - 2))
+        last = int(np.clip(np.searchsorted(angles, high_rad), first + 1, angles.size - 1))
+        hole_rad = 3 * np.diff(angles[first : last + 1]).max()
+        margin_rad = margin * (high_rad - low_rad) / 2
+        for widening in (1, 2):
+            if widening > 1 and last - first >= _AMPLE_SAMPLES:
+                break
+            before = angles[: first + 1][::-1]
+            first -= _count_until(-before, widening * margin_rad - low_rad, hole_rad)
+            last += _count_until(angles[last:], widening * margin_rad + high_rad, hole_rad)
+        while last - first + 1 < min(FEWEST_ANGLES + 2, angles.size):
+            first, last = max(first - 1, 0), min(last + 1, angles.size - 1)
+        stop = angles[last + 1] if last + 1 < angles.size else np.inf
+        return slice(*np.searchsorted(self.angles_rad, [angles[first], stop]).tolist())
+
+    @property
+    def lobe_rad(self) -> tuple[float, float]:
+        return float(self.angles_rad[self.lobe.start]), float(self.angles_rad[self.lobe.stop - 1])
+
+
+def _count_until(ascending: FloatArray, limit: float, hole: float) -> int:
+    """How many angles follow the first before the limit or a hole."""
+    return int(np.sum(np.cumprod((ascending[1:] <= limit) & (np.diff(ascending) <= hole))))
 
 
 def distinct_angles(ascending_rad: FloatArray) -> FloatArray:
@@ -61,7 +80,7 @@ def typical_step(ascending_rad: FloatArray) -> float:
 
 
 def arrange(angles_deg: FloatArray, magnitudes: FloatArray) -> Cut:
-    angles, columns, closed = _in_order(angles_deg)
+    angles, columns, closed = in_order(angles_deg)
     power, noise, scatter = _smooth_power(magnitudes[columns], closed)
     middle = 0.0 if closed else (angles[0] + angles[-1]) / 2
     flat = bool(
@@ -74,6 +93,7 @@ def arrange(angles_deg: FloatArray, magnitudes: FloatArray) -> Cut:
         order = np.argsort(turned, kind="stable")
         angles, columns, power = turned[order] + angles[peak], columns[order], power[order]
         peak = int(np.flatnonzero(order == peak)[0])
+    peak_rad = angles[peak] - flat * np.angle(np.exp(1j * (angles[peak] - middle)))
     low = np.flatnonzero(power <= LOBE_EDGE * power[peak])
     first = int(low[low < peak].max(initial=0))
     last = int(low[low > peak].min(initial=angles.size - 1))
@@ -82,14 +102,14 @@ def arrange(angles_deg: FloatArray, magnitudes: FloatArray) -> Cut:
         columns=columns,
         closed=closed,
         lobe=slice(first, last + 1),
-        peak_rad=float(angles[peak]),
+        peak_rad=float(peak_rad),
         has_lobe=has_lobe,
         flat=flat,
         magnitude_snr=float(np.sqrt(power[peak]) / max(noise * np.sqrt(2), 1e-150)),
     )
 
 
-def _in_order(angles_deg: FloatArray) -> tuple[FloatArray, IndexArray, bool]:
+def in_order(angles_deg: FloatArray) -> tuple[FloatArray, IndexArray, bool]:
     """Sort around the circle, starting after the widest gap."""
     angles = np.radians(np.round(angles_deg % 360, 9) % 360)
     columns = np.argsort(angles, kind="stable")

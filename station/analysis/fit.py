@@ -6,102 +6,18 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from station.analysis.arrays import BoolArray
 from station.analysis.cut import LOBE_EDGE, Cut
-from station.analysis.geometry import keep_inside_range, view_from
+from station.analysis.field import Field, Seen, weighted_mean
+from station.analysis.geometry import keep_inside_range
 from station.analysis.search import shift_per_phase
-from station.analysis.smooth import Smooth
 from station.pattern import ComplexArray, FloatArray
-
-BoolArray = NDArray[np.bool_]
 
 WIDEST_DEFAULT_RAD = np.radians(60)
 #: The sector is changed by this fraction to see how far the center follows.
 SECTOR_CHANGE = 0.2
 _MOST_STEPS = 30
-
-
-class Seen(NamedTuple):
-    """A field as seen from one point for each row, [row, grid]."""
-
-    angles_rad: FloatArray
-    power: FloatArray
-    phase_rad: FloatArray
-
-    def widths(self, beam_rad: FloatArray, sector_rad: FloatArray) -> FloatArray:
-        """Trapezoid weights over ±sector, with its edges where they fall between grid points."""
-        gaps = np.diff(self.angles_rad, axis=1)
-        start = beam_rad[:, None] - self.angles_rad[:, :-1]
-        low = np.clip((start - sector_rad[:, None]) / gaps, 0, 1)
-        high = np.clip((start + sector_rad[:, None]) / gaps, 0, 1)
-        covered = gaps * (high - low)
-        upper = covered * (high + low) / 2
-        widths = np.zeros_like(self.angles_rad)
-        widths[:, :-1] = covered - upper
-        widths[:, 1:] += upper
-        return widths
-
-    def picker(self, angles_rad: FloatArray) -> FloatArray:
-        """Weights that interpolate each row at its own angle."""
-        rows = np.arange(angles_rad.size)
-        below = np.sum(self.angles_rad[:, 1:-1] <= angles_rad[:, None], axis=1)
-        low, high = self.angles_rad[rows, below], self.angles_rad[rows, below + 1]
-        share = np.clip((angles_rad - low) / (high - low), 0, 1)
-        weights = np.zeros_like(self.angles_rad)
-        weights[rows, below], weights[rows, below + 1] = 1 - share, share
-        return weights
-
-    def room(self, beam_rad: FloatArray) -> FloatArray:
-        """The widest sector about the beam that the grid covers."""
-        return np.minimum(beam_rad - self.angles_rad[:, 0], self.angles_rad[:, -1] - beam_rad)
-
-    def crossings(self, near: BoolArray, level: float) -> tuple[FloatArray, FloatArray]:
-        """Where the power first falls to `level` × its peak among `near`; infinite if never."""
-        peak = np.argmax(self.power * near, axis=1)
-        rows, index = np.arange(peak.size), np.arange(self.power.shape[1])
-        excess = np.sqrt(self.power) - np.sqrt(level * self.power[rows, peak])[:, None]
-        sides = []
-        for sign in (-1, 1):
-            away = sign * (index - peak[:, None])
-            steps = np.where((excess < 0) & (away > 0), away, index.size).min(axis=1)
-            found = steps < index.size
-            outer = np.where(found, peak + sign * steps, 1)
-            inner = outer - sign
-            fall = np.where(found, excess[rows, inner] - excess[rows, outer], 1)
-            inside, outside = self.angles_rad[rows, inner], self.angles_rad[rows, outer]
-            angle = inside + (outside - inside) * excess[rows, inner] / fall
-            sides.append(np.where(found, angle, sign * np.inf))
-        return sides[0], sides[1]
-
-
-@dataclass(frozen=True)
-class Field:
-    """Smooth fields with the path from a starting point taken out of each."""
-
-    smooth: Smooth
-    start_mm: ComplexArray
-    wavenumbers: FloatArray
-    curvature: float
-    #: What the probe receives, on the smooth field's grid; the phase is unwrapped.
-    power: FloatArray
-    phase_rad: FloatArray
-
-    @classmethod
-    def around(
-        cls, smooth: Smooth, start_mm: ComplexArray, wavenumbers: FloatArray, curvature: float
-    ) -> Field:
-        view = view_from(start_mm, smooth.grid_rad, curvature)
-        turns = np.angle(smooth.field[:, 1:] * smooth.field[:, :-1].conj())
-        phase = -wavenumbers[:, None] * view.path_mm
-        phase[:, 1:] += np.cumsum(turns, axis=1)
-        power = (np.abs(smooth.field) / view.spreading) ** 2 + 1e-60
-        return cls(smooth, start_mm, wavenumbers, curvature, power, phase)
-
-    def seen_from(self, points_mm: ComplexArray) -> Seen:
-        view = view_from(points_mm, self.smooth.grid_rad, self.curvature)
-        phase = self.phase_rad + self.wavenumbers[:, None] * view.path_mm
-        return Seen(view.angles_rad, self.power * view.spreading**2, phase)
 
 
 @dataclass(frozen=True)
@@ -113,7 +29,7 @@ class Center:
     sector_rad: FloatArray
     #: The sector that was asked for or is the default, which the scan may not cover.
     wanted_rad: FloatArray
-    #: Half the width of the main lobe at −10 dB; infinite where it is not seen.
+    #: Half the width of the main lobe at −10 dB, or as much of it as the scan shows.
     lobe_rad: FloatArray
     sensitivity_mm: FloatArray
     #: Change of the point, as x + jy, per radian of phase and per neper of level on the grid.
@@ -124,18 +40,14 @@ class Center:
     settled: BoolArray
 
 
-def weighted_mean(values: FloatArray, weights: FloatArray) -> FloatArray:
-    return np.asarray(np.sum(values * weights, axis=1) / weights.sum(axis=1))
-
-
 def fit(field: Field, cut: Cut, sector_rad: float | None, by_power: bool) -> Center:
     """Look from the estimate, aim the sector, fit the phase, and repeat until nothing moves."""
     grid = field.smooth.grid_rad
-    ends = cut.angles_rad[cut.lobe][[0, -1]]
-    near = (grid >= ends[0]) & (grid <= ends[1])
+    spacing = grid[1] - grid[0]
+    near = (grid >= cut.lobe_rad[0] - spacing) & (grid <= cut.lobe_rad[1] + spacing)
     points = field.start_mm
     seen = field.seen_from(points)
-    beam = _first_beam(seen, near, cut, grid)
+    beam = _first_beam(seen, near, cut)
     # With no lobe to aim at, the sector stays where it starts.
     steered = not cut.flat and (cut.has_lobe or sector_rad is not None)
     for _ in range(_MOST_STEPS):
@@ -145,7 +57,7 @@ def fit(field: Field, cut: Cut, sector_rad: float | None, by_power: bool) -> Cen
             wanted = np.full(beam.size, sector_rad)
         else:
             wanted = np.minimum(lobe, WIDEST_DEFAULT_RAD) if cut.has_lobe else half_span
-        least = np.minimum(wanted, half_span) * (0.5 if cut.has_lobe else 1)
+        least = np.minimum(wanted, half_span) * (0.5 if steered else 1)
         last_beam = beam
         beam = np.clip(beam, seen.angles_rad[:, 0] + least, seen.angles_rad[:, -1] - least)
         if steered:
@@ -194,9 +106,9 @@ def _solve(seen: Seen, beam: FloatArray, sector: FloatArray, by_power: bool) -> 
     return _Solution(np.sum(pull * weights * phase, axis=1), pull, weights)
 
 
-def _first_beam(seen: Seen, near: BoolArray, cut: Cut, grid: FloatArray) -> FloatArray:
+def _first_beam(seen: Seen, near: BoolArray, cut: Cut) -> FloatArray:
     if cut.flat:
-        return seen.angles_rad[:, np.argmin(np.abs(grid - cut.peak_rad))] * 0 + cut.peak_rad
+        return np.full(len(seen.power), cut.peak_rad)
     power = seen.power * near
     top = np.maximum(power - 0.5 * power.max(axis=1, keepdims=True), 0)
     return weighted_mean(seen.angles_rad, top)

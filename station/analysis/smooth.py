@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from station.analysis.cut import IndexArray, distinct_angles, typical_step
+from station.analysis.arrays import IndexArray
+from station.analysis.cut import distinct_angles
 from station.pattern import ComplexArray, FloatArray
 
 #: Series lengths to try in turn: most lobes need the first only.
@@ -32,8 +33,9 @@ class Smooth:
     residuals: ComplexArray
     fitted: ComplexArray
     terms: IndexArray
-    #: The series' terms on the grid, [angle, term]; they are orthonormal over the samples.
-    basis: FloatArray
+    #: The series' terms, [angle, term], on the grid and at the samples, where they are orthonormal.
+    at_grid: FloatArray
+    at_samples: FloatArray
 
     @property
     def freedom(self) -> IndexArray:
@@ -44,14 +46,18 @@ class Smooth:
         """The mean square of one complex sample's noise."""
         return np.asarray(np.sum(np.abs(self.residuals) ** 2, axis=1) / self.freedom)
 
+    def field_noise_power(self) -> FloatArray:
+        """The mean square of the noise that is left in the field, [row, grid]."""
+        gain = np.cumsum(self.at_grid**2, axis=1).T[self.terms - 1]
+        return np.asarray(gain * self.noise_power()[:, None])
+
     def unit_errors(self, gradient: ComplexArray) -> ComplexArray:
         """How unit noise reaches figures that change by Re Σ gradient · δfield.
 
         From [row, figure, grid] to [row, figure, term]: the covariance of two figures is the real
         inner product of their rows, times the noise variance of one real component.
         """
-        flat = gradient.reshape(-1, self.grid_rad.size)
-        errors = (flat.real @ self.basis + 1j * (flat.imag @ self.basis)).reshape(
+        errors = (gradient.reshape(-1, self.grid_rad.size) @ self.at_grid).reshape(
             *gradient.shape[:2], -1
         )
         return np.asarray(errors * (np.arange(errors.shape[2]) < self.terms[:, None, None]))
@@ -63,18 +69,14 @@ def smooth(angles_rad: FloatArray, samples: ComplexArray, grid_rad: FloatArray) 
     room = min(distinct, angles_rad.size - 1 - (angles_rad.size > 6) - angles_rad.size // 12)
     for most in _MOST_TERMS:
         at_samples, at_grid = _basis(angles_rad, grid_rad, min(most, room))
-        coefficients = samples.real @ at_samples + 1j * (samples.imag @ at_samples)
+        coefficients = samples @ at_samples
         terms, short = _choose_terms(samples, at_samples, coefficients)
         if not short or most >= room:
             break
     coefficients *= np.arange(coefficients.shape[1]) < terms[:, None]
     fitted = coefficients @ at_samples.T
-    return Smooth(grid_rad, coefficients @ at_grid.T, samples - fitted, fitted, terms, at_grid)
-
-
-def overhang(angles_rad: FloatArray) -> float:
-    """How far past its end samples a scan counts as covering: half a step, where that is little."""
-    return min(typical_step(angles_rad) / 2, 0.02 * float(angles_rad[-1] - angles_rad[0]))
+    field = coefficients @ at_grid.T
+    return Smooth(grid_rad, field, samples - fitted, fitted, terms, at_grid, at_samples)
 
 
 def _basis(angles: FloatArray, grid: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:

@@ -1,0 +1,208 @@
+"""What a person should be told about a result, and whether it can be trusted."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from station.analysis.geometry import LIGHT_MM_PER_S, wrap_deg
+from station.analysis.quality import Quality
+from station.analysis.solve import Anchor
+from station.result import PhaseCenter
+
+_LOW_SNR_DB, _NO_SNR_DB = 25.0, 13.0
+_ROUGH_PHASE_DEG, _WILD_PHASE_DEG = 15.0, 25.0
+_NULL_DB, _SHARP_NULL_DB = 10.0, 20.0
+#: A smoothed field this little above its noise has no phase to speak of.
+_PHASELESS_DB = 10.0
+#: Below this share of the sector that was asked for, the result is of another point.
+_LEAST_SECTOR_SHARE = 0.85
+#: An error under this many wavelengths is not worth a word: a quarter of the default tolerance.
+SLIGHT_WAVELENGTHS = 1 / 400
+
+
+class Concern(NamedTuple):
+    flag: str
+    text: str
+    #: The number may be wrong by much more than its uncertainty.
+    fatal: bool = False
+
+
+@dataclass(frozen=True)
+class Case:
+    """One frequency's result and the evidence about it."""
+
+    result: PhaseCenter
+    quality: Quality
+    anchor: Anchor
+    wanted_deg: float
+    #: The sector was asked for, not taken from the main lobe.
+    sector_given: bool
+    lobe_deg: float
+    settled: bool
+    has_phase: bool
+
+    @property
+    def wavelength_mm(self) -> float:
+        return LIGHT_MM_PER_S / self.result.frequency_hz
+
+    @property
+    def u_mm(self) -> float:
+        return math.hypot(self.result.u_x_mm, self.result.u_y_mm)
+
+
+def with_concerns(result: PhaseCenter, concerns: Iterable[Concern]) -> PhaseCenter:
+    found = list(concerns)
+    if not found:
+        return result
+    return replace(
+        result,
+        warnings=(*result.warnings, *(concern.text for concern in found)),
+        flags=tuple(dict.fromkeys((*result.flags, *(concern.flag for concern in found)))),
+        trusted=result.trusted and not any(concern.fatal for concern in found),
+    )
+
+
+def judge(case: Case) -> PhaseCenter:
+    """The result with its warnings. With no signal to fit, nothing else is worth saying."""
+    signal = list(_signal(case))
+    if any(concern.fatal for concern in signal):
+        floor_mm = case.wavelength_mm
+        u_x_mm, u_y_mm = max(case.result.u_x_mm, floor_mm), max(case.result.u_y_mm, floor_mm)
+        return with_concerns(replace(case.result, u_x_mm=u_x_mm, u_y_mm=u_y_mm), signal)
+    checks = (_ambiguity, _sampling, _coverage, _null, _phase, _range)
+    return with_concerns(case.result, [*signal, *(c for check in checks for c in check(case))])
+
+
+def _signal(case: Case) -> Iterator[Concern]:
+    quality = case.quality
+    remedy = "Check the cables and polarization, raise the power or narrow the IF bandwidth."
+    if quality.jump and quality.jump_ratio < 0.4:
+        where = f"near a table angle of {wrap_deg(quality.jump_deg):.0f}°"
+        text = f"The signal drops out {where}. Check the cables and connectors, and scan again."
+        yield Concern("low_signal", text, fatal=True)
+    elif quality.snr_db < _NO_SNR_DB and case.anchor.cut.magnitude_snr > 15:
+        text = (
+            "The level is steady but the phase scatters from angle to angle. Check the analyzer's "
+            "phase lock and the cables, or scan in smaller steps."
+        )
+        yield Concern("unexplained_phase", text, fatal=True)
+    elif quality.snr_db < _NO_SNR_DB or (
+        quality.snr_db < _LOW_SNR_DB and case.anchor.cut.magnitude_snr < 3
+    ):
+        yield Concern("low_signal", f"There is no signal clear of the noise. {remedy}", fatal=True)
+    elif quality.snr_db < _LOW_SNR_DB:
+        text = f"The signal is low: its peak is {quality.snr_db:.0f} dB above the noise. {remedy}"
+        yield Concern("low_signal", text)
+
+
+def _ambiguity(case: Case) -> Iterator[Concern]:
+    start = case.anchor.start
+    if start.rival_mm is None:
+        return
+    # Under half a turn of phase from step to step, for whichever of the two is right.
+    furthest_mm = max(abs(start.rival_mm), abs(start.point_mm))
+    step_deg = min(
+        math.degrees(case.wavelength_mm / (2 * furthest_mm)), math.degrees(start.step_rad) / 2
+    )
+    text = (
+        f"The steps of {math.degrees(start.step_rad):.3g}° are too coarse to tell this position from "
+        f"x = {start.rival_mm.real:.0f} mm, y = {start.rival_mm.imag:.0f} mm, which fits as well. "
+        f"Scan in steps of {_round_down(step_deg):g}° or less."
+    )
+    yield Concern("ambiguous", text, fatal=True)
+
+
+def _sampling(case: Case) -> Iterator[Concern]:
+    quality, sector_deg = case.quality, min(case.result.sector_deg, case.lobe_deg)
+    if quality.angles_in_sector < 5 or quality.widest_gap_deg > 0.55 * sector_deg:
+        text = (
+            f"The sector holds {quality.angles_in_sector:.0f} angles with gaps of up to "
+            f"{quality.widest_gap_deg:.3g}°, too few to follow the pattern. "
+            f"Scan in steps of {_round_down(sector_deg / 5):g}° or less."
+        )
+        fatal = quality.angles_in_sector < 4 or quality.widest_gap_deg > sector_deg
+        yield Concern("coarse_steps", text, fatal)
+
+
+def _coverage(case: Case) -> Iterator[Concern]:
+    result = case.result
+    share = result.sector_deg / case.wanted_deg
+    if share < 0.99:
+        if case.sector_given:
+            fatal = share < _LEAST_SECTOR_SHARE and not case.anchor.cut.flat
+            wanted = f"±{case.wanted_deg:.3g}°"
+        else:
+            fatal, wanted = case.quality.end_db > -3, "the main lobe down to −10 dB"
+        text = (
+            f"The scan's end cuts off the beam: the result is for ±{result.sector_deg:.3g}° about "
+            f"{result.beam_deg:.0f}° instead of {wanted}. Scan further on both sides of the beam."
+        )
+        yield Concern("beam_cut_off", text, fatal)
+
+
+def _null(case: Case) -> Iterator[Concern]:
+    quality, result = case.quality, case.result
+    narrower = f"Use a sector under {min(abs(quality.null_deg), case.lobe_deg):.3g}°."
+    if result.method == "hybrid" and (quality.edge_snr_db < _PHASELESS_DB or quality.edge_db < -55):
+        text = (
+            f"There is too little signal at ±{result.sector_deg:.3g}° from the beam to read its "
+            "phase. Use a smaller angle, or the fit method."
+        )
+        yield Concern("null_in_sector", text, fatal=True)
+    elif quality.null_depth_db > _NULL_DB:
+        either_way = quality.null_depth_db > _SHARP_NULL_DB or quality.null_snr_db < _PHASELESS_DB
+        matters = quality.null_effect_mm > max(case.u_mm, SLIGHT_WAVELENGTHS * case.wavelength_mm)
+        text = f"The sector holds a null {quality.null_deg:+.3g}° from the beam, where the phase turns over."
+        yield Concern("null_in_sector", f"{text} {narrower}", either_way and matters)
+
+
+def _phase(case: Case) -> Iterator[Concern]:
+    quality = case.quality
+    if not case.has_phase:
+        text = "Every phase is exactly zero. Check that the data hold phase, not magnitude alone."
+        yield Concern("no_phase", text, fatal=True)
+    if quality.jump:
+        text = (
+            f"The signal jumps near a table angle of {wrap_deg(quality.jump_deg):.0f}°, which no "
+            "position explains. Check for a snagged cable or a loose connector, and scan again."
+        )
+        yield Concern("unexplained_phase", text, fatal=True)
+    elif quality.unexplained_deg > _ROUGH_PHASE_DEG:
+        text = (
+            f"No single point explains the phase: {quality.unexplained_deg:.0f}° rms is left. "
+            "Narrow the sector, and check the range, the frequency and the unit of the angles."
+        )
+        yield Concern("unexplained_phase", text, quality.unexplained_deg > _WILD_PHASE_DEG)
+    if not case.settled:
+        text = "The fit does not settle on one beam direction and point. Give another sector."
+        yield Concern("unstable", text, fatal=True)
+
+
+def _range(case: Case) -> Iterator[Concern]:
+    result = case.result
+    if result.range_m is None:
+        return
+    # A tapered aperture D falls by 10 dB near sin θ = 0.9 λ / D.
+    aperture_mm = 0.9 * case.wavelength_mm / math.sin(math.radians(min(case.lobe_deg, 90)))
+    far_field_m = 2e-3 * aperture_mm**2 / case.wavelength_mm
+    if case.anchor.cut.has_lobe and result.range_m < far_field_m:
+        text = (
+            f"The range of {result.range_m:.3g} m is short: a beam this narrow needs about "
+            f"{far_field_m:.2g} m (2D²/λ). The center found holds at this range only."
+        )
+        yield Concern("short_range", text)
+    elif result.magnitude_mm > 250 * result.range_m:
+        text = (
+            f"The center is {result.magnitude_mm:.0f} mm from the axis, over a quarter of the "
+            f"{result.range_m:.3g} m range. Check the range, and that the probe is in the far field."
+        )
+        yield Concern("short_range", text, result.magnitude_mm > 750 * result.range_m)
+
+
+def _round_down(value: float) -> float:
+    """To two digits."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{math.floor(value / unit) * unit:.2g}")

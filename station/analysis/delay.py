@@ -1,0 +1,108 @@
+"""What arrives when: a sweep split into arrivals on a grid of delays.
+
+A plain transform blurs an echo into the direct signal when they are a few cells apart. Sparse
+Bayesian learning, with the angles as snapshots, tells them apart as far as the noise allows.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from station.analysis.arrays import BoolArray
+from station.pattern import ComplexArray, FloatArray
+
+_POINTS_PER_CELL = 3
+_MOST_ARRIVALS = 700
+_LEARNING_STEPS = 8
+#: Nothing this far below the direct signal is taken for an arrival.
+_FLOOR = 1e-7
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Power against delay, averaged over angles, with the strongest arrival at zero."""
+
+    #: The strongest arrival, within the span that the sweep's step leaves unambiguous.
+    direct_ns: float
+    delays_ns: FloatArray
+    #: Relative to the strongest arrival.
+    power: FloatArray
+    #: Where the power stands clear of the noise.
+    clear: BoolArray
+    #: The strongest arrival's power, and the noise power of one sample.
+    peak: float
+    noise: float
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """A model of the sweep: independent arrivals of these powers, in white noise."""
+
+    delays_ns: FloatArray
+    power: FloatArray
+    #: Each arrival's unit response, [frequency, arrival], and their inner products.
+    responses: ComplexArray
+    overlaps: ComplexArray
+
+    def estimator(self, noise: float) -> ComplexArray:
+        """The matrix that turns responsesᴴ · sweep into the arrivals' amplitudes."""
+        scale = np.outer(np.sqrt(self.power), np.sqrt(self.power))
+        return np.asarray(scale * np.linalg.inv(scale * self.overlaps + noise * np.eye(len(scale))))
+
+
+def delay_profile(frequencies_hz: FloatArray, snapshots: ComplexArray) -> Profile:
+    """`snapshots` is [frequency, angle], at even steps of frequency."""
+    count = frequencies_hz.size
+    size = 32 * -(-_POINTS_PER_CELL * count // 32)
+    span_ns = 1e9 * (count - 1) / (frequencies_hz[-1] - frequencies_hz[0])
+    # Blackman-Harris: its sidelobes lie below the floor.
+    turn = 2 * np.pi * (np.arange(count) + 1) / (count + 1)
+    window = (
+        0.35875 - 0.48829 * np.cos(turn) + 0.14128 * np.cos(2 * turn) - 0.01168 * np.cos(3 * turn)
+    )
+    window /= window.sum()
+    pulses = np.fft.ifft(snapshots.T * window, size, norm="forward")
+    power = np.mean(pulses.real**2 + pulses.imag**2, axis=0) + 1e-300
+    top = int(np.argmax(power))
+    before, peak, after = np.log(power[[top - 1, top, (top + 1) % size]])
+    between = 0.5 * (before - after) / min(before - 2 * peak + after, -1e-12)
+    floor = float(np.partition(power, size // 4)[size // 4])
+    power = np.roll(power, size // 2 - top)
+    threshold = max(floor * (1 + 7 / np.sqrt(snapshots.shape[1])), _FLOOR * power.max())
+    return Profile(
+        direct_ns=float((top + between) % size * span_ns / size),
+        delays_ns=(np.arange(size) - size // 2 - between) * span_ns / size,
+        power=power / power.max(),
+        clear=power > threshold,
+        peak=float(power.max()),
+        noise=max(floor / float(np.sum(window**2)), _FLOOR * float(power.max())),
+    )
+
+
+def resolve(
+    frequencies_hz: FloatArray,
+    snapshots: ComplexArray,
+    profile: Profile,
+    always_ns: tuple[float, float],
+) -> Arrivals:
+    """Learn the power at each delay that shows any, and at all those within `always_ns`."""
+    always = (profile.delays_ns >= always_ns[0]) & (profile.delays_ns <= always_ns[1])
+    shown = np.flatnonzero(profile.clear & ~always)
+    shown = shown[np.argsort(-profile.power[shown])[:_MOST_ARRIVALS]]
+    chosen = np.sort(np.concatenate([np.flatnonzero(always), shown]))
+    delays_ns = profile.delays_ns[chosen]
+    offsets_ghz = (frequencies_hz - frequencies_hz.mean()) * 1e-9
+    responses = np.exp(-2j * np.pi * np.outer(offsets_ghz, delays_ns + profile.direct_ns))
+    overlaps = responses.conj().T @ responses
+    matched = responses.conj().T @ snapshots
+    power = profile.power[chosen] * profile.peak
+    for _ in range(_LEARNING_STEPS):
+        estimator = Arrivals(delays_ns, power, responses, overlaps).estimator(profile.noise)
+        found = np.mean(np.abs(estimator @ matched) ** 2, axis=1)
+        determined = np.sum(estimator * overlaps.T, axis=1).real
+        power = np.clip(
+            found / np.maximum(determined, 1e-12), 1e-14 * profile.peak, 10 * profile.peak
+        )
+    return Arrivals(delays_ns, power, responses, overlaps)

@@ -1,0 +1,201 @@
+"""The time gate: keeps what arrives within a window of delay and removes the rest."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from station.analysis.arrays import BoolArray
+from station.analysis.delay import Arrivals, Profile, delay_profile, resolve
+from station.errors import InputError
+from station.pattern import ComplexArray, FloatArray
+from station.units import format_frequency
+
+#: "auto", or the center and the full flat width in nanoseconds.
+Gate = Literal["auto"] | tuple[float, float]
+
+_FEWEST_POINTS = 13
+#: An antenna is taken to ring for this many cycles; a sweep resolves this many cells at best.
+_RINGING_CYCLES = 10
+_LEAST_CELLS = 2.0
+#: The noise that the filter is designed for, over a sample's: a fit averages many samples.
+_NOISE_SHARE = 0.03
+_NANOSECONDS_PER = {"ps": 1e-3, "ns": 1.0, "us": 1e3, "µs": 1e3, "": 1.0}
+_TIME = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(ps|ns|us|µs|)"
+
+
+def parse_gate(text: str) -> Gate | None:
+    """ "auto", "off", or a center and a full width such as "31ns,6ns"; bare numbers are in ns."""
+    plain = text.strip().lower()
+    if plain == "auto":
+        return "auto"
+    if plain in ("off", "none"):
+        return None
+    match = re.fullmatch(rf"{_TIME}\s*[,;: ]\s*{_TIME}", plain)
+    if not match:
+        raise InputError(
+            f"{text!r} is not a gate. Write auto, or a center and width like 31ns,6ns."
+        )
+    center, center_unit, width, width_unit = match.groups()
+    return _center_and_width(
+        (
+            float(center) * _NANOSECONDS_PER[center_unit or width_unit],
+            float(width) * _NANOSECONDS_PER[width_unit or center_unit],
+        )
+    )
+
+
+def check_gate(frequencies_hz: ArrayLike, gate: Gate | None) -> None:
+    """Raise InputError, with the remedy, if a sweep of these frequencies cannot support the gate."""
+    if gate is None:
+        return
+    width_ns = None if isinstance(gate, str) and gate == "auto" else _center_and_width(gate)[1]
+    obstacle = gate_obstacle(np.sort(np.atleast_1d(np.asarray(frequencies_hz, float))), width_ns)
+    if obstacle:
+        raise InputError(obstacle)
+
+
+def gate_obstacle(frequencies_hz: FloatArray, width_ns: float | None = None) -> str | None:
+    """Why the sweep cannot support a gate of this width, or an automatic one; None if it can."""
+    count, band_hz = (
+        frequencies_hz.size,
+        float(np.ptp(frequencies_hz)) if frequencies_hz.size else 0,
+    )
+    if count < _FEWEST_POINTS or not band_hz:
+        return (
+            f"A time gate needs a sweep of at least {_FEWEST_POINTS} frequencies, and this has "
+            f"{count}. Sweep 51 or more, or leave the gate out."
+        )
+    step_hz = band_hz / (count - 1)
+    if (
+        np.abs(frequencies_hz - frequencies_hz[0] - step_hz * np.arange(count)).max()
+        > 0.01 * step_hz
+    ):
+        return "A time gate needs evenly spaced frequencies. Use a linear sweep, or leave it out."
+    # An automatic gate must be able to close in on an echo from a nearby wall.
+    needed_ns = width_ns or max(10.0, 4 * _RINGING_CYCLES * 1e9 / frequencies_hz.mean())
+    least_band_hz = (2 if width_ns else 2 * _LEAST_CELLS) * 1e9 / needed_ns
+    if band_hz < 0.999 * least_band_hz:
+        return (
+            f"A sweep {format_frequency(band_hz)} wide is too narrow for this time gate. Sweep at "
+            f"least {format_frequency(float(f'{least_band_hz:.3g}'))}"
+            f"{', widen the gate' if width_ns else ''} or leave the gate out."
+        )
+    span_ns = 2 * width_ns if width_ns else 6 * _least_half_ns(frequencies_hz)
+    if 1e9 / step_hz < 0.999 * span_ns:
+        return (
+            f"Steps of {format_frequency(step_hz)} repeat every {1e9 / step_hz:.3g} ns, which folds "
+            f"echoes into the time gate. Sweep at least {math.ceil(band_hz * span_ns * 1e-9) + 1} "
+            "frequencies, or leave the gate out."
+        )
+    return None
+
+
+@dataclass(frozen=True)
+class Filter:
+    """A gate fitted to one sweep. Its delays count from the strongest arrival."""
+
+    profile: Profile
+    arrivals: Arrivals
+    center_ns: float
+    half_ns: float
+    #: Half the width that the antenna's own response needs.
+    least_half_ns: float
+    #: Delay and level of the strongest echo, if there is one, and the half width that shuts it out.
+    echo: tuple[float, float] | None
+    automatic_half_ns: float
+
+    @property
+    def inside(self) -> BoolArray:
+        return np.abs(self.arrivals.delays_ns - self.center_ns) <= self.half_ns
+
+    def passed(self, values: ComplexArray) -> ComplexArray:
+        return self._part(self.inside, values)
+
+    def echoes(self, values: ComplexArray, *, gated: bool) -> ComplexArray:
+        """The part of the values that is echo; if `gated`, only what this gate lets through."""
+        late = np.abs(self.arrivals.delays_ns) > self.automatic_half_ns
+        return self._part(late & self.inside if gated else late, values)
+
+    def _part(self, which: BoolArray, values: ComplexArray) -> ComplexArray:
+        # The floor keeps the passband flat where the data show nothing above the noise.
+        floor = self.profile.noise / len(values)
+        model = replace(self.arrivals, power=np.maximum(self.arrivals.power, floor * self.inside))
+        estimator = model.estimator(_NOISE_SHARE * self.profile.noise)[which]
+        return np.asarray(
+            model.responses[:, which] @ (estimator @ model.responses.conj().T @ values)
+        )
+
+
+def design(
+    frequencies_hz: FloatArray, snapshots: ComplexArray, gate: Gate, beam_delay_ns: float
+) -> Filter:
+    """Fit a gate to [frequency, angle] samples with the path from the antenna taken out.
+
+    `beam_delay_ns` is the delay that was so taken out in the direction of the beam.
+    """
+    profile = delay_profile(frequencies_hz, snapshots)
+    cell_ns = 1e9 / float(np.ptp(frequencies_hz))
+    span_ns = cell_ns * (frequencies_hz.size - 1)
+    least_ns = _least_half_ns(frequencies_hz)
+    low_ns, high_ns = -2 * least_ns, 2 * least_ns
+    if gate != "auto":
+        center_ns = math.remainder(gate[0] - beam_delay_ns - profile.direct_ns, span_ns)
+        half_ns = gate[1] / 2
+        low_ns, high_ns = min(low_ns, center_ns - half_ns), max(high_ns, center_ns + half_ns)
+    arrivals = resolve(frequencies_hz, snapshots, profile, (low_ns, high_ns))
+    least_ns = min(max(least_ns, 1.5 * _own_extent_ns(arrivals, cell_ns)), span_ns / 4)
+    echoes = _echoes(arrivals, profile, least_ns, cell_ns, snapshots.shape[1])
+    automatic_ns, echo = min(2 * least_ns, span_ns / 4), None
+    if echoes.any():
+        nearest_ns = float(np.abs(arrivals.delays_ns[echoes]).min())
+        automatic_ns = min(automatic_ns, max(least_ns, nearest_ns - 1.2 * cell_ns))
+        strongest = int(np.argmax(arrivals.power * echoes))
+        level_db = 10 * math.log10(arrivals.power[strongest] / arrivals.power.max())
+        echo = float(arrivals.delays_ns[strongest] % span_ns), level_db
+    if gate == "auto":
+        center_ns, half_ns = 0.0, automatic_ns
+    return Filter(profile, arrivals, center_ns, half_ns, least_ns, echo, automatic_ns)
+
+
+def _center_and_width(gate: object) -> tuple[float, float]:
+    try:
+        center_ns, width_ns = np.asarray(gate, dtype=np.float64).reshape(2).tolist()
+    except (TypeError, ValueError):
+        raise InputError(f'gate is {gate!r}. Give "auto", or (center_ns, width_ns).') from None
+    if not (math.isfinite(center_ns) and 0 < width_ns < math.inf):
+        raise InputError(f"gate is {gate!r}. Its center must be finite and its width above zero.")
+    return center_ns, width_ns
+
+
+def _least_half_ns(frequencies_hz: FloatArray) -> float:
+    return 1e9 * float(
+        max(_LEAST_CELLS / np.ptp(frequencies_hz), _RINGING_CYCLES / frequencies_hz.mean())
+    )
+
+
+def _own_extent_ns(arrivals: Arrivals, cell_ns: float) -> float:
+    """How far strong arrivals follow the direct one with no gap: a dispersive antenna's own."""
+    strong = np.sort(np.abs(arrivals.delays_ns[arrivals.power > 3e-3 * arrivals.power.max()]))
+    joined = np.cumprod(np.diff(strong, prepend=0) < 1.3 * cell_ns)
+    return float(np.max(strong * joined))
+
+
+def _echoes(
+    arrivals: Arrivals, profile: Profile, least_ns: float, cell_ns: float, snapshots: int
+) -> BoolArray:
+    """Arrivals past the antenna's own that rise out of both the noise and its ringing."""
+    delays, power = arrivals.delays_ns, arrivals.power
+    noise = profile.noise / len(arrivals.responses) * (0.5 + 8 / np.sqrt(snapshots))
+    found = (power > max(noise, 3e-6 * profile.peak)) & (np.abs(delays) > least_ns + 0.4 * cell_ns)
+    padded = np.pad(power, 1)
+    found &= (power >= padded[:-2]) & (power >= padded[2:])
+    for index in np.flatnonzero(found):
+        earlier = (delays * np.sign(delays[index]) > 0) & (np.abs(delays) < abs(delays[index]))
+        found[index] = power[index] > 8 * power[earlier].min(initial=np.inf)
+    return found

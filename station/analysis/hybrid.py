@@ -1,0 +1,76 @@
+"""The method of ARL-TR-7169: the even phase gives the axial offset, the odd phase the lateral."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from station.analysis.field import Field, Seen
+from station.analysis.fit import SECTOR_CHANGE, Center
+from station.pattern import ComplexArray, FloatArray
+
+DEFAULT_ANGLE_RAD = np.pi / 2
+_NUDGE_RAD = 1e-4
+
+
+def hybrid(field: Field, fitted: Center, angle_rad: float) -> Center:
+    """Read the phase at the beam and ±angle from it. `fitted` supplies the beam direction."""
+    seen = field.seen_from_axis()
+    apex = apex_rad(field, fitted.point_mm, fitted.beam_rad)
+    room = seen.room(apex)
+    angle = np.clip(room, _NUDGE_RAD, angle_rad)
+
+    def read(middle: FloatArray, half: FloatArray) -> ComplexArray:
+        return _offset(field, _phases(seen, middle, half), middle, half)
+
+    point = read(apex, angle)
+    phases = _phases(seen, apex, angle)
+    per_phase = sum(
+        (_offset(field, phases + _NUDGE_RAD * nudge[:, None], apex, angle) - point)[:, None]
+        * seen.picker(apex + side * angle)
+        for side, nudge in zip((-1, 0, 1), np.eye(3), strict=True)
+    )
+    per_beam = (read(apex + _NUDGE_RAD, angle) - read(apex - _NUDGE_RAD, angle)) / (2 * _NUDGE_RAD)
+    wider = np.clip(angle * (1 + SECTOR_CHANGE), angle, np.minimum(room, np.radians(170)))
+    changed = [read(apex, half) for half in (angle * (1 - SECTOR_CHANGE), np.maximum(wider, angle))]
+    return replace(
+        fitted,
+        point_mm=point,
+        sector_rad=angle,
+        wanted_rad=np.full(angle.size, angle_rad),
+        sensitivity_mm=np.abs(np.array(changed) - point).max(axis=0),
+        per_phase=np.asarray(per_phase) / _NUDGE_RAD,
+        per_level=per_beam[:, None] * fitted.beam_per_level,
+    )
+
+
+def apex_rad(field: Field, points_mm: ComplexArray, beam_rad: FloatArray) -> FloatArray:
+    """The table angle at which the probe stands in the beam."""
+    across_mm = (points_mm * np.exp(-1j * beam_rad)).imag
+    return np.asarray(beam_rad + np.arcsin(np.clip(across_mm * field.curvature, -1, 1)))
+
+
+def split(ahead: FloatArray, behind: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Eq. 1: the even and odd parts, from the phase at equal angles on each side of the beam."""
+    return (ahead + behind) / 2, (ahead - behind) / 2
+
+
+def axial_mm(path_mm: FloatArray, angle_rad: FloatArray, curvature: float) -> FloatArray:
+    """Eq. 3, solved with r₀ = range − offset, the distance for which it is exact."""
+    fall = 1 - np.cos(angle_rad) + curvature * path_mm
+    return np.asarray(path_mm * (1 + curvature * path_mm / 2) / fall)
+
+
+def _phases(seen: Seen, apex: FloatArray, angle: FloatArray) -> FloatArray:
+    return np.array(
+        [np.sum(seen.picker(apex + side * angle) * seen.phase_rad, axis=1) for side in (-1, 0, 1)]
+    )
+
+
+def _offset(field: Field, phases: FloatArray, apex: FloatArray, angle: FloatArray) -> ComplexArray:
+    even, odd = split(phases[2], phases[0])
+    # Eq. 2 turns phase into path. Eq. 4 holds at ±90° only, hence the sine.
+    axial = axial_mm((phases[1] - even) / field.wavenumbers, angle, field.curvature)
+    lateral = odd / field.wavenumbers / np.sin(angle)
+    return np.asarray((axial + 1j * lateral) * np.exp(1j * apex))

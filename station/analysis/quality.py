@@ -1,0 +1,125 @@
+"""Measures what may be wrong with a solution. `concerns` decides what to say about it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from station.analysis.cut import distinct_angles
+from station.analysis.field import Seen, weighted_mean
+from station.analysis.hybrid import apex_rad
+from station.analysis.solve import Solution
+from station.analysis.uncertainty import Errors
+from station.pattern import FloatArray
+
+#: A jump between neighbouring samples counts from this share of the peak field.
+_LEAST_JUMP = 0.15
+
+
+class Quality(NamedTuple):
+    """Of one row."""
+
+    snr_db: float
+    #: Over the sector about the reported point, and about the least-squares one.
+    rms_phase_deg: float
+    unexplained_deg: float
+    #: The deepest dip in the sector: where, how far below the lobes on both sides, how far above
+    #: the noise, and how far the point would move if the phase beyond it were a turn off.
+    null_deg: float
+    null_depth_db: float
+    null_snr_db: float
+    null_effect_mm: float
+    #: The weaker edge of the sector over the noise in the smoothed field, and over the peak.
+    edge_snr_db: float
+    edge_db: float
+    #: The level at the higher end of the samples used, over the peak.
+    end_db: float
+    #: The worst jump between neighbours: where, its size over the peak (0 for none), and the
+    #: smaller level over the larger.
+    jump_deg: float
+    jump: float
+    jump_ratio: float
+    angles_in_sector: float
+    widest_gap_deg: float
+
+
+def measure_quality(solution: Solution, errors: Errors, by_power: bool) -> list[Quality]:
+    field, center, fitted = solution.field, solution.center, solution.fitted
+    seen = field.seen_from(fitted.point_mm)
+    widths = seen.widths(center.beam_rad, center.sector_rad)
+    power = np.abs(field.smooth.field) ** 2 + 1e-60
+    peak = np.max(power * (widths > 0), axis=1) + 1e-60
+    clearance = power / (field.smooth.field_noise_power() + 1e-40)
+    unexplained = phase_variance(seen, fitted.beam_rad, fitted.sector_rad, by_power)
+    reported = unexplained
+    if center is not fitted:
+        about = field.seen_from(center.point_mm)
+        reported = phase_variance(about, center.beam_rad, center.sector_rad, by_power)
+    edges = [seen.picker(center.beam_rad + side * center.sector_rad) for side in (-1, 1)]
+    columns = (
+        _decibels(peak / (field.smooth.noise_power() + 1e-20)),
+        np.degrees(np.sqrt(reported + errors.jitter)),
+        np.degrees(np.sqrt(unexplained + errors.jitter)),
+        *_deepest_null(solution, seen, widths, clearance),
+        _decibels(np.min([np.sum(edge * clearance, axis=1) for edge in edges], axis=0)),
+        _decibels(np.min([np.sum(edge * power, axis=1) for edge in edges], axis=0) / peak),
+        _decibels(np.maximum(power[:, 0], power[:, -1]) / peak),
+        *_worst_jump(solution, peak),
+        *_sampling(solution),
+    )
+    return [Quality(*row) for row in np.stack(columns, axis=1).tolist()]
+
+
+def phase_variance(seen: Seen, beam: FloatArray, sector: FloatArray, by_power: bool) -> FloatArray:
+    weights = seen.widths(beam, sector) * (seen.power if by_power else 1) + 1e-200
+    phase = seen.phase_rad - weighted_mean(seen.phase_rad, weights)[:, None]
+    return weighted_mean(phase**2, weights)
+
+
+def _decibels(power: FloatArray) -> FloatArray:
+    return np.asarray(10 * np.log10(np.clip(power, 1e-20, 1e20)))
+
+
+def _deepest_null(
+    solution: Solution, seen: Seen, widths: FloatArray, clearance: FloatArray
+) -> tuple[FloatArray, ...]:
+    # The least field along each grid step, because a sharp null falls between grid points.
+    field = solution.field.smooth.field
+    start, step = field[:, :-1], np.diff(field, axis=1)
+    along = np.clip(-(start * step.conj()).real / (np.abs(step) ** 2 + 1e-200), 0, 1)
+    least = np.abs(start + along * step) ** 2 + 1e-60
+    power = np.abs(field) ** 2 * (widths > 0)
+    before = np.maximum.accumulate(power, axis=1)[:, :-1]
+    after = np.maximum.accumulate(power[:, ::-1], axis=1)[:, -2::-1]
+    depth = np.minimum(before, after) / least
+    rows, at = np.arange(len(depth)), np.argmax(depth, axis=1)
+    per_turn = 2 * np.pi * np.abs(np.cumsum(solution.center.per_phase, axis=1)[rows, at])
+    null_snr = clearance[rows, at] * least[rows, at] / (np.abs(start[rows, at]) ** 2 + 1e-60)
+    where = np.degrees(seen.angles_rad[rows, at] - solution.center.beam_rad)
+    return where, _decibels(depth[rows, at]), _decibels(null_snr), per_turn
+
+
+def _worst_jump(solution: Solution, peak: FloatArray) -> tuple[FloatArray, ...]:
+    """A step that neither the slope on each side of it nor the noise accounts for."""
+    series = solution.field.smooth
+    angles = solution.anchor.cut.angles_rad[solution.window]
+    samples = (series.fitted + series.residuals) / np.abs(peak[:, None]) ** 0.5
+    steps, gaps = np.abs(np.diff(samples, axis=1)), np.diff(angles) + 1e-9
+    slopes = np.pad(steps / gaps, ((0, 0), (2, 2)))
+    usual = np.maximum(slopes[:, :-4], slopes[:, 4:]) * gaps
+    noise = np.median(np.abs(series.residuals), axis=1, keepdims=True) / peak[:, None] ** 0.5
+    jumps = np.where(steps > np.maximum(3 * usual + 6 * noise, _LEAST_JUMP), steps, 0)
+    rows, at = np.arange(len(jumps)), np.argmax(jumps, axis=1)
+    sides = np.abs([samples[rows, at], samples[rows, at + 1]]) + 1e-30
+    where = np.degrees(angles[at] + gaps[at] / 2)
+    return where, jumps[rows, at], sides.min(axis=0) / sides.max(axis=0)
+
+
+def _sampling(solution: Solution) -> tuple[FloatArray, FloatArray]:
+    fitted = solution.fitted
+    angles = distinct_angles(solution.anchor.cut.angles_rad[solution.window])
+    apex = apex_rad(solution.field, fitted.point_mm, fitted.beam_rad)
+    inside = np.abs(angles - apex[:, None]) <= 1.02 * fitted.sector_rad[:, None]
+    gaps = np.diff(angles) * (inside[:, 1:] | inside[:, :-1])
+    return inside.sum(axis=1).astype(np.float64), np.degrees(gaps.max(axis=1))

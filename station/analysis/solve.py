@@ -1,0 +1,126 @@
+"""From samples to centers: one search at one frequency starts the fits of its neighbours."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from station.analysis.arrays import BoolArray, IndexArray
+from station.analysis.cut import Cut, arrange
+from station.analysis.field import Field, smooth_field
+from station.analysis.fit import SECTOR_CHANGE, WIDEST_DEFAULT_RAD, Center, fit
+from station.analysis.geometry import curvature_per_mm, wavenumber_per_mm
+from station.analysis.hybrid import DEFAULT_ANGLE_RAD, hybrid
+from station.analysis.search import Start, refine, search
+from station.pattern import ComplexArray, Pattern
+
+#: Frequencies this far off, as a fraction, are asked to break a tie between two points.
+_TIE_BREAK_OFFSET = 0.04
+#: Grid points across half a sector, which keeps the error of its integrals below 0.1%.
+_GRID_DENSITY = 36
+
+
+@dataclass(frozen=True)
+class Options:
+    range_m: float | None = None
+    sector_deg: float | None = None
+    method: str = "fit"
+    by_power: bool = True
+
+    @property
+    def curvature(self) -> float:
+        return curvature_per_mm(self.range_m)
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """Where the beam and the antenna roughly are at one frequency."""
+
+    cut: Cut
+    start: Start
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The fits of some rows of a pattern, with what is needed to judge them."""
+
+    anchor: Anchor
+    window: slice
+    #: The window's samples, and the factor by which each row was divided.
+    samples: ComplexArray
+    scale: ComplexArray
+    field: Field
+    #: The least-squares fit, and the answer of the method asked for, which may be the same.
+    fitted: Center
+    center: Center
+    #: Rows whose sector runs into an end of the window that is not the end of the scan.
+    cramped: BoolArray
+
+
+def find_anchor(pattern: Pattern, row: int, curvature: float) -> Anchor:
+    frequencies = pattern.frequencies_hz
+    targets = frequencies[row] * (1 + _TIE_BREAK_OFFSET * np.array([-1, 1]))
+    others = {int(np.argmin(np.abs(frequencies - target))) for target in targets} - {row}
+    rows = [row, *(i for i in sorted(others) if abs(frequencies[i] / frequencies[row] - 1) < 0.3)]
+    values, _ = _scaled(pattern.values[rows])
+    cut = arrange(pattern.angles_deg, np.abs(values[0]))
+    lobe = cut.window(*cut.lobe_rad)
+    start = search(
+        cut.angles_rad[lobe],
+        values[:, cut.columns[lobe]],
+        wavenumber_per_mm(frequencies[rows]),
+        curvature,
+        cut.peak_rad,
+    )
+    return Anchor(cut, start)
+
+
+def solve(pattern: Pattern, rows: IndexArray, anchor: Anchor, options: Options) -> Solution:
+    cut, curvature = anchor.cut, options.curvature
+    wavenumbers = wavenumber_per_mm(pattern.frequencies_hz[rows])
+    values, scale = _scaled(pattern.values[rows][:, cut.columns])
+    lobe = cut.window(*cut.lobe_rad)
+    start_mm = np.full(rows.size, anchor.start.point_mm)
+    start_mm = refine(start_mm, cut.angles_rad[lobe], values[:, lobe], wavenumbers, curvature, 2)
+
+    given_rad = None if options.sector_deg is None else float(np.radians(options.sector_deg))
+    sector_rad = given_rad if options.method == "fit" else None
+    reach_rad = given_rad or (DEFAULT_ANGLE_RAD if options.method == "hybrid" else 0.0)
+    low, high = cut.lobe_rad
+    finest_rad = min((high - low) / 2, sector_rad or WIDEST_DEFAULT_RAD)
+    middle = (low + high) / 2 if cut.has_lobe else cut.peak_rad
+    low, high = min(low, middle - reach_rad), max(high, middle + reach_rad)
+    for margin in (0.3, 1.5):
+        window = cut.window(low, high, margin)
+        field = smooth_field(
+            cut,
+            window,
+            values[:, window],
+            start_mm,
+            wavenumbers,
+            curvature,
+            spacing_rad=max(finest_rad, 1e-6) / _GRID_DENSITY,
+            overhang=bool(reach_rad),
+        )
+        fitted = fit(field, cut, sector_rad, options.by_power)
+        center = hybrid(field, fitted, reach_rad) if options.method == "hybrid" else fitted
+        cramped = _cramped(cut, window, field, fitted, center)
+        if not cramped.all():
+            break
+    return Solution(anchor, window, values[:, window], scale, field, fitted, center, cramped)
+
+
+def _scaled(values: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    """Each row over its largest size, so that no unit can overflow a square."""
+    scale = np.abs(values).max(axis=1, keepdims=True)
+    scale[scale < 1e-290] = 1
+    return values / scale, scale.astype(np.complex128)
+
+
+def _cramped(cut: Cut, window: slice, field: Field, fitted: Center, center: Center) -> BoolArray:
+    angles = field.seen_from(fitted.point_mm).angles_rad
+    needed = center.wanted_rad * (1 + SECTOR_CHANGE / 2)
+    before = (window.start > 0) & (center.beam_rad - needed < angles[:, 0])
+    after = (window.stop < cut.angles_rad.size) & (center.beam_rad + needed > angles[:, -1])
+    return np.asarray(before | after)

@@ -1,0 +1,68 @@
+"""Carries the noise left by the smoothing, and any echo, through to the point."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from station.analysis.geometry import path_factor, view_from
+from station.analysis.smooth import Smooth
+from station.analysis.solve import Solution
+from station.pattern import ComplexArray, FloatArray
+
+
+@dataclass(frozen=True)
+class Errors:
+    """For each row of a solution."""
+
+    #: Of x and y from noise, in mm², [row, 2, 2].
+    covariance: FloatArray
+    #: Variance of the phase, rad², from sample to sample beyond what the receiver's noise explains.
+    jitter: FloatArray
+    #: How far the echo has moved the point, and how far it would at its worst phase.
+    echo_mm: ComplexArray
+    worst_echo_mm: FloatArray
+
+
+def propagate(solution: Solution, echoes: ComplexArray | None) -> Errors:
+    """`echoes` is the part of the solution's rows that is echo, at all of the pattern's angles."""
+    field, center = solution.field, solution.center
+    series = field.smooth
+    inverse = series.field.conj() / (np.abs(series.field) ** 2 + 1e-60)
+    gradient = [
+        (part(center.per_level) - 1j * part(center.per_phase)) * inverse
+        for part in (np.real, np.imag)
+    ]
+    unit = series.unit_errors(np.stack(gradient, axis=1))
+    variance, jitter = _noise_variance(series)
+    covariance = np.einsum("rit,rjt->rij", unit, unit.conj()).real * variance[:, None, None]
+    shifts = np.zeros((len(unit), 2), dtype=np.complex128)
+    if echoes is not None:
+        cut = solution.anchor.cut
+        view = view_from(field.start_mm, cut.angles_rad[solution.window], field.curvature)
+        centered = echoes[:, cut.columns[solution.window]] * path_factor(view, field.wavenumbers)
+        shifts = np.einsum("rit,rt->ri", unit, centered / solution.scale @ series.at_samples)
+    echo_mm = shifts[:, 0].real + 1j * shifts[:, 1].real
+    return Errors(covariance, jitter, echo_mm, np.linalg.norm(shifts, axis=1))
+
+
+def _noise_variance(series: Smooth) -> tuple[FloatArray, FloatArray]:
+    """The variance of one real component of a sample, and the phase jitter that is part of it.
+
+    Receiver noise is alike in level and phase. A flexing cable or a table's angle error is all in
+    the phase, and grows with the signal: where that shows, the phase's own scatter is used.
+    """
+    count = series.residuals.shape[1]
+    turned = series.residuals * series.fitted.conj()
+    power = np.abs(series.fitted) ** 2 + 1e-60
+    spent = count / series.freedom
+    level, phase = (spent * np.sum(v**2, 1) / power.sum(1) for v in (turned.real, turned.imag))
+    independent = power.sum(axis=1) ** 2 / np.sum(power**2, axis=1) / spent
+    jittery = phase > level * np.exp(np.minimum(5.5 / np.sqrt(independent), 50))
+    variance = np.where(jittery, phase, series.noise_power() / 2)
+    freedom = np.where(jittery, independent, 2 * series.freedom)
+    # Student's t: with few samples to judge the noise by, ±2u must still hold 95%.
+    widening = 1 + 1.25 / freedom + 1.5 / freedom**2
+    jitter = np.where(jittery, phase - level, 0) * power.sum(axis=1) / np.sum(power**2, axis=1)
+    return variance * widening**2, jitter
