@@ -113,6 +113,11 @@ class Motor:
         if was_moving:
             self.on_rest()
 
+    def place(self, shaft: float) -> None:
+        """Be put somewhere by hand, at once."""
+        self.halt()
+        self._segments.append(_Segment(self.timeline.now(), shaft, shaft))
+
     def inject(self, fault: str) -> None:
         """A "stall" or a "limit" switch, now or half-way through the next move."""
         if self.moving:
