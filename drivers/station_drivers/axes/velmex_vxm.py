@@ -1,0 +1,178 @@
+"""Velmex VXM stepping motor controllers."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import Field
+
+from station_drivers.axes.conversation import Question
+from station_drivers.axes.polled import PolledAxis, read_axis, read_options
+from station_drivers.errors import MotionFault, PositionLost, SettingsError
+from station_drivers.links import Links
+from station_drivers.protocols import AxisInfo, AxisStatus
+from station_drivers.serial_link import SerialLink
+from station_drivers.settings import AxisSettings, DriverOptions
+
+_USUAL_STEPS_PER_S = 2000
+_MOST_STEPS_PER_S = 6000
+_HOMING_STEPS_PER_S = 600
+_MOST_STEPS = 8_388_607
+_POSITION = r"[-+]\d{7}"
+_STATE = Question("V", "[RBJb]")
+_PROBES = _STATE, Question("X", _POSITION)
+
+
+def _read_reply(link: SerialLink, timeout_s: float) -> bytes:
+    """One letter, or a position. The ^ that ends a program may be stale, and may land anywhere."""
+    reply = link.read_exactly(1, timeout_s)
+    if reply in (b"+", b"-"):
+        reply += link.read_until(b"\r")
+    return reply.replace(b"^", b"").strip()
+
+
+@dataclass
+class _Controller:
+    """What the motors on one port have to know of each other."""
+
+    restarts: int = 0
+    on_line: bool = False
+    #: The motor that a running program moves, if we know it.
+    running: str | None = None
+
+
+class VelmexVxm(PolledAxis):
+    class Options(DriverOptions):
+        #: Steps per degree or millimetre.
+        steps_per_unit: float = Field(gt=0)
+        #: Degrees or millimetres per second; None is the controller's usual 2000 steps a second.
+        top_speed: float | None = Field(default=None, gt=0)
+        #: The way to the switch that homing runs to; None where there is no switch.
+        home_toward: Literal["negative", "positive"] | None = None
+        #: How far to back out of a wide switch before meeting it a second time.
+        home_back_off: float = Field(default=0.0, ge=0)
+
+    def __init__(self, settings: AxisSettings, links: Links) -> None:
+        self._options = read_options(self.Options, settings)
+        self._motor = read_axis(settings, "[1-4]", "1", 'a motor, "1" to "4"')
+        self._scale = self._options.steps_per_unit
+        top_speed = self._options.top_speed
+        self._top_rate = _USUAL_STEPS_PER_S if top_speed is None else round(top_speed * self._scale)
+        if not 1 <= self._top_rate <= _MOST_STEPS_PER_S:
+            raise SettingsError(
+                f"The top_speed of the {settings.name} is {self._top_rate} steps a second. "
+                f"Keep it between 1 and {_MOST_STEPS_PER_S}."
+            )
+        # Motors 3 and 4 are on a second unit, which cannot be read while it moves.
+        self._live = self._motor in "12"
+        self._steps: int | None = None
+        self._controller = links.shared(f"{settings.port} VXM", _Controller)
+        self._restarts = 0
+        link = SerialLink(settings, links, model=f"Velmex VXM motor {self._motor}", baud_rate=9600)
+        super().__init__(link, links, _read_reply, "D")
+
+    def _identify(self) -> AxisInfo:
+        # Going on-line a second time would hide a restart from those already connected.
+        if not self._port.users:
+            self._go_on_line()
+        self._restarts = self._controller.restarts
+        self._busy()
+        self._raise_fault()
+        return AxisInfo(
+            identity="Velmex VXM",
+            resolution=1 / self._scale,
+            top_speed=self._remember_speed(self._top_rate) / self._scale,
+            can_home=self._options.home_toward is not None,
+            reports_in_motion=self._live,
+            sets_speed=True,
+        )
+
+    def _poll(self) -> AxisStatus:
+        busy = self._busy()
+        if not self._controller.on_line:
+            return AxisStatus(math.nan, busy)
+        if not busy:
+            self._steps = self._confirmed(self._read_steps)
+            self._check_arrival(self._steps)
+        elif self._live or self._steps is None:
+            self._steps = self._read_steps()
+        moving = busy and self._controller.running in (None, self._motor)
+        return AxisStatus(self._steps / self._scale, moving)
+
+    def _check_arrival(self, steps: int) -> None:
+        """A limit switch ends a move without a word."""
+        if self._target is not None and steps != round(self._target * self._scale):
+            self._note(
+                f"stopped at {steps / self._scale:g}, short of {self._target:g}. "
+                "Check its limit switches and its Stop button."
+            )
+
+    def _move(self, target: float, speed: float | None) -> None:
+        self._index(round(target * self._scale), speed * self._scale if speed else self._top_rate)
+
+    def _find_home(self, deadline: float) -> None:
+        # After D a program goes on with its next command, so each leg is a program of its own.
+        self._busy()
+        self._go_on_line()
+        self._restarts, self._fault = self._controller.restarts, None
+        sign = -1 if self._options.home_toward == "negative" else 1
+        to_switch = f"I{self._motor}M{'-0' if sign < 0 else '0'}"
+        self._run(to_switch, _HOMING_STEPS_PER_S)
+        found = self._await_rest(deadline).position
+        if back_off := self._options.home_back_off:
+            self._index(round((found - sign * back_off) * self._scale), _HOMING_STEPS_PER_S)
+            self._await_rest(deadline)
+            self._run(to_switch, _HOMING_STEPS_PER_S)
+            self._await_rest(deadline)
+        self._run(f"IA{self._motor}M-0", self._top_rate)
+        self._await_rest(deadline)
+
+    def _write_speed(self, setting: float) -> None:
+        self._run("", setting)
+
+    def _send_stop(self) -> None:
+        # D stops whichever motor runs.
+        self._controller.running = None
+        super()._send_stop()
+
+    def _index(self, steps: int, steps_per_s: float) -> None:
+        if abs(steps) > _MOST_STEPS:
+            raise MotionFault(f"{self._label} cannot count to {steps}. Check `steps_per_unit`.")
+        self._run(f"IA{self._motor}M{steps}", steps_per_s)
+
+    def _run(self, command: str, steps_per_s: float) -> None:
+        if self._busy():
+            raise MotionFault(f"{self._label} is still running a program. Stop it first.")
+        if command or not self._controller.on_line:
+            self._raise_fault()
+        rate = min(max(round(steps_per_s), 1), self._top_rate)
+        # The Run button would repeat this program, so `close` has to replace it.
+        self._speed = None
+        self._controller.running = self._motor
+        self._port.write(",".join(filter(None, ["C", f"S{self._motor}M{rate}", command, "R"])))
+        self._busy()
+
+    def _go_on_line(self) -> None:
+        self._port.write("F")
+        self._port.disturbed = self._controller.on_line = True
+
+    def _busy(self) -> bool:
+        controller = self._controller
+        if (state := self._ask(_STATE)) != "B":
+            state = self._confirmed(lambda: self._ask(_STATE))
+        if state in "Jb" and controller.on_line:
+            controller.restarts += 1
+            controller.on_line = False
+        if self._restarts != controller.restarts or not controller.on_line:
+            self._note(
+                "is back in jog mode, as after a restart, which zeroes its count. Home it, or "
+                "put it back in place and start again.",
+                PositionLost,
+            )
+        return state in "Bb"
+
+    def _read_steps(self) -> int:
+        return int(self._ask(Question("XYZT"[int(self._motor) - 1], _POSITION)))
+
+    def _ask(self, question: Question) -> str:
+        return self._port.ask(question, _PROBES)[0]
