@@ -1,0 +1,60 @@
+"""Centers an antenna's phase center on a turntable's axis. docs/python.md has examples."""
+
+from __future__ import annotations
+
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from station.analysis import find_phase_center, rereference
+    from station.chamber import Chamber
+    from station.errors import InputError, StationError, Stopped
+    from station.opening import connect, resume
+    from station.pattern import Pattern
+    from station.reading import read_pattern
+    from station.result import PhaseCenter
+    from station.runs import open_run
+    from station.summary import Alignment
+    from station_drivers import InstrumentError
+
+__all__ = [
+    "Alignment",
+    "Chamber",
+    "InputError",
+    "InstrumentError",
+    "Pattern",
+    "PhaseCenter",
+    "StationError",
+    "Stopped",
+    "connect",
+    "find_phase_center",
+    "open_run",
+    "read_pattern",
+    "rereference",
+    "resume",
+]
+
+_HOMES = {
+    "station.analysis": ("find_phase_center", "rereference"),
+    "station.chamber": ("Chamber",),
+    "station.opening": ("connect", "resume"),
+    "station.errors": ("InputError", "StationError", "Stopped"),
+    "station.pattern": ("Pattern",),
+    "station.reading": ("read_pattern",),
+    "station.result": ("PhaseCenter",),
+    "station.runs": ("open_run",),
+    "station.summary": ("Alignment",),
+    "station_drivers": ("InstrumentError",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Imports on first use, so that `--help` and the pytest plugin start without numpy."""
+    for module, names in _HOMES.items():
+        if name in names:
+            return resolve_name(f"{module}:{name}")
+    raise AttributeError(f"module 'station' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,213 @@
+"""Scan, decide, move, until the phase center is on the axis or it is clear why not.
+
+Each decision follows from the finished scans alone, so a resumed run decides as the first would.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from station.alignment import noise
+from station.alignment.stage import Stage
+from station.alignment.stage_model import StageModel, learn_stage
+from station.alignment.words import shift_in_words
+from station.config import Config
+from station.events import ScanFinished
+from station.hardware.context import Context
+from station.result import PhaseCenter
+from station.scanning.scanner import Scanner, ScanRequest
+
+_TYPICAL_MOVE_S = 8.0
+_SURE_SIGMAS, _LIKELY_SIGMAS = 3.0, 2.0
+_SMALLEST_MOVE = 0.15
+_MOST_DOUBTFUL_SCANS = 3
+_STAGE_FAULTS = {
+    "stuck": (
+        "stage_not_moving",
+        "The stage reports motion, but the antenna stays put in at least one direction. Check the "
+        "motors' power, their couplings, and that the antenna is fixed to the stage.",
+    ),
+    "unpredictable": (
+        "stage_unpredictable",
+        "The phase center does not follow the stage's moves in any consistent way. Check for a "
+        "loose mount or lost steps, and that the backlash_mm of each axis covers its play.",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    outcome: str
+    message: str
+    configuration_lines: tuple[str, ...] = ()
+
+
+class Loop:
+    def __init__(
+        self,
+        config: Config,
+        context: Context,
+        scanner: Scanner,
+        stage: Stage,
+        tolerance_mm: float,
+        ask: Callable[[str], str] | None,
+        first_scan: int,
+    ) -> None:
+        self._config, self._context = config, context
+        self._scanner, self._stage = scanner, stage
+        self._tolerance_mm, self._ask = tolerance_mm, ask
+        self._first_scan = first_scan
+
+    @property
+    def scans(self) -> list[ScanFinished]:
+        return self._scanner.finished[self._first_scan :]
+
+    def expected_time_s(self) -> float:
+        return self._scanner.expected_time_s(self._request()) + self._time_after_scan_s()
+
+    def run(self, *, scan_first: bool = True) -> Verdict:
+        shift_mm = (0.0, 0.0)
+        while True:
+            if scan_first:
+                self._scanner.scan(self._request(shift_mm), self._time_after_scan_s())
+            scan_first = True
+            model = (
+                learn_stage(self._config.stage, self.scans) if self._config.stage.axes() else None
+            )
+            step = self._decide(model)
+            if isinstance(step, Verdict):
+                return self._with_advice(step, model)
+            shift_mm = step
+
+    def _decide(self, model: StageModel | None) -> Verdict | tuple[float, float]:
+        """Ends the loop, or returns how far it has just moved the antenna."""
+        last, tolerance_mm = self.scans[-1], self._tolerance_mm
+        result = last.result
+        if not result.trusted:
+            return self._doubt() or (0.0, 0.0)
+        if noise.within_tolerance(result, tolerance_mm):
+            return Verdict("converged", f"Centered: {self._standing(result)}.")
+        if model and model.state in _STAGE_FAULTS:
+            return Verdict(*_STAGE_FAULTS[model.state])
+
+        correction = (-result.x_mm, -result.y_mm)
+        move = self._stage.plan(model, correction) if model else None
+        shift = move.shift_mm if move else correction
+        needed = noise.averages_needed(last, tolerance_mm)
+        can_average = min(needed, self._config.align.max_averages) > last.averages
+        can_pass = 2 * noise.uncertainty_mm(result) < tolerance_mm
+        threshold = _LIKELY_SIGMAS if can_pass and not can_average else _SURE_SIGMAS
+        if (
+            noise.sigmas(result, shift) < threshold
+            or math.hypot(*shift) < _SMALLEST_MOVE * tolerance_mm
+        ):
+            beyond = math.dist(shift, correction) - 2 * noise.uncertainty_mm(result)
+            if move and (beyond > tolerance_mm or (needed <= last.averages and beyond > 0)):
+                return self._out_of_reach(result, move.clipped)
+            if not can_average:
+                return Verdict("too_noisy", noise.what_would_help(result, tolerance_mm))
+            return self._out_of_scans(result) or (0.0, 0.0)
+
+        if verdict := self._out_of_scans(result):
+            return verdict
+        if move is None:
+            if self._ask is None:
+                return Verdict("move_by_hand", f"There is no stage, so {self._by_hand(result)}")
+            self._stage.move_by_hand(correction, self._ask)
+        elif too_long := self._stage.too_long(move):
+            return Verdict("move_too_large", f"{too_long} Raise it, or {self._by_hand(result)}")
+        else:
+            if model and model.state == "learned":
+                self._context.notice(
+                    "The stage is not as configured: using its measured directions."
+                )
+            self._stage.move(move, self._scanner.expected_time_s(self._request(shift)))
+        return shift
+
+    def _request(self, shift_mm: tuple[float, float] = (0.0, 0.0)) -> ScanRequest:
+        config = self._config
+        request = ScanRequest(config.analysis_options(), config.scan.span_deg)
+        if not self.scans:
+            return request
+        last = self.scans[-1]
+        result, averages = last.result, last.averages
+        if result.trusted:
+            averages = noise.averages_needed(last, self._tolerance_mm)
+        elif "low_signal" in result.flags:
+            averages *= 4
+        finer = 2.0 ** sum("ambiguous" in scan.result.flags for scan in self.scans)
+        averages = min(max(averages, last.averages), config.align.max_averages)
+        request = dataclasses.replace(request, averages=averages, finer=finer)
+        trusted = [scan.result for scan in self.scans if scan.result.trusted]
+        if not trusted:
+            return request
+        # Another sector would define another phase center.
+        request.options["sector_deg"] = trusted[0].sector_deg
+        if "beam_cut_off" in result.flags and not result.trusted:
+            return request
+        expected = (trusted[-1].x_mm + shift_mm[0], trusted[-1].y_mm + shift_mm[1])
+        return dataclasses.replace(request, beam_deg=trusted[-1].beam_deg, offset_mm=expected)
+
+    def _time_after_scan_s(self) -> float:
+        if self.scans:
+            return 0.0
+        return _TYPICAL_MOVE_S + self._scanner.expected_time_s(self._request(), from_edge=True)
+
+    def _doubt(self) -> Verdict | None:
+        """Scan again while that can help: once in any case, more with a remedy."""
+        config, last = self._config, self.scans[-1]
+        doubtful = next((i for i, s in enumerate(reversed(self.scans)) if s.result.trusted), None)
+        doubtful = len(self.scans) if doubtful is None else doubtful
+        remedy = (
+            "low_signal" in last.result.flags and last.averages < config.align.max_averages
+        ) or ("ambiguous" in last.result.flags and not config.scan.step_deg)
+        most = _MOST_DOUBTFUL_SCANS if remedy else 2
+        if doubtful < most and len(self.scans) < config.align.max_scans:
+            self._context.notice("That result cannot be trusted, so nothing moves: scanning again.")
+            return None
+        reasons = " ".join(last.result.warnings)
+        return Verdict(
+            "untrusted", f"The result cannot be trusted, so nothing moves on it. {reasons}"
+        )
+
+    def _out_of_scans(self, result: PhaseCenter) -> Verdict | None:
+        most = self._config.align.max_scans
+        if len(self.scans) < most:
+            return None
+        return Verdict(
+            "max_scans",
+            f"After align.max_scans = {most} scans, {self._standing(result)}. Run it again, or "
+            + self._by_hand(result),
+        )
+
+    def _out_of_reach(self, result: PhaseCenter, clipped: tuple[str, ...]) -> Verdict:
+        rest = (
+            f"For the rest, {self._by_hand(result)} Or export the pattern as seen from its phase center, with "
+            "`station export RUN --centered`."
+        )
+        if clipped:
+            return Verdict("out_of_travel", f"{' and '.join(clipped)} can go no further. {rest}")
+        return Verdict("out_of_reach", f"The stage has corrected all that it can reach. {rest}")
+
+    def _standing(self, result: PhaseCenter) -> str:
+        return (
+            f"the phase center is {result.magnitude_mm:.2f} ± {2 * noise.uncertainty_mm(result):.2f}"
+            f" mm from the axis, and the tolerance is {self._tolerance_mm:g} mm"
+        )
+
+    def _by_hand(self, result: PhaseCenter) -> str:
+        words = shift_in_words((-result.x_mm, -result.y_mm), self._config.turntable.positive_turn)
+        return f"move the antenna by hand: {words}."
+
+    def _with_advice(self, verdict: Verdict, model: StageModel | None) -> Verdict:
+        if model is None or model.state != "learned":
+            return verdict
+        advice = (
+            " The stage does not move as configured; the lines below describe it as measured. "
+            "A reversed turntable (turntable.reversed) or a conjugated receiver (vna.conjugate) "
+            "looks the same: if that is the cause, correct it instead."
+        )
+        if not model.certain:
+            advice += " All moves were along one line, so the next alignment may refine them."
+        return Verdict(verdict.outcome, verdict.message + advice, model.configuration_lines())

@@ -1,0 +1,45 @@
+"""What a result's uncertainty allows: the verdict, a move, or more averaging."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from station.events import ScanFinished
+from station.result import PhaseCenter
+from station.scanning.evaluation import covariance_mm2
+
+# With this much uncertainty in one scan and in the next, nearly every check passes.
+_COMFORTABLE = 1 / 5
+
+
+def uncertainty_mm(result: PhaseCenter) -> float:
+    """No direction's standard uncertainty is larger than this."""
+    return math.hypot(result.u_x_mm, result.u_y_mm)
+
+
+def within_tolerance(result: PhaseCenter, tolerance_mm: float) -> bool:
+    return result.magnitude_mm + 2 * uncertainty_mm(result) <= tolerance_mm
+
+
+def sigmas(result: PhaseCenter, shift_mm: Sequence[float]) -> float:
+    """How far a shift stands out of the result's noise."""
+    shift = np.array(shift_mm)
+    covariance = covariance_mm2(result) + 1e-12 * np.eye(2)
+    return math.sqrt(shift @ np.linalg.solve(covariance, shift))
+
+
+def averages_needed(scan: ScanFinished, tolerance_mm: float) -> int:
+    excess = (uncertainty_mm(scan.result) / (_COMFORTABLE * tolerance_mm)) ** 2
+    return max(math.ceil(scan.averages * excess), 1)
+
+
+def what_would_help(result: PhaseCenter, tolerance_mm: float) -> str:
+    u_mm = uncertainty_mm(result)
+    gain_db = max(20 * math.log10(u_mm / (_COMFORTABLE * tolerance_mm)), 1)
+    return (
+        f"Twice the uncertainty is {2 * u_mm:.2f} mm, against a tolerance of {tolerance_mm:g} mm. "
+        f"About {gain_db:.0f} dB more signal to noise would do: raise vna.power_dbm, lower "
+        "vna.if_bandwidth_hz, or raise align.max_averages. Or accept align.tolerance_mm = "
+        f"{u_mm / _COMFORTABLE:.2g}."
+    )

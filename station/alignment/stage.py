@@ -1,0 +1,84 @@
+"""Moves the antenna: by the stage, within its travel, or by asking the operator."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from station.alignment.stage_model import StageModel
+from station.alignment.words import shift_in_words
+from station.config import Config
+from station.events import MoveFinished, MoveStarted
+from station.hardware.context import Context
+from station.hardware.rig import Rig
+
+
+@dataclass(frozen=True)
+class StageMove:
+    targets_mm: dict[str, float]
+    shift_mm: tuple[float, float]
+    #: The axes whose travel cut the move short.
+    clipped: tuple[str, ...]
+    longest_mm: float
+
+
+class Stage:
+    def __init__(self, config: Config, context: Context, rig: Rig) -> None:
+        self.moves = 0
+        self._config, self._context, self._rig = config, context, rig
+
+    def plan(self, model: StageModel, shift_mm: Sequence[float]) -> StageMove:
+        movers = self._rig.stage
+        here = np.array([mover.position for mover in movers.values()])
+        wanted = dict(
+            zip(movers, (here + model.travel_for(np.array(shift_mm))).tolist(), strict=True)
+        )
+        targets = {name: movers[name].clipped(target) for name, target in wanted.items()}
+        travel = np.array(list(targets.values())) - here
+        x, y = (model.matrix @ travel).tolist()
+        clipped = tuple(name for name in movers if targets[name] != wanted[name])
+        return StageMove(targets, (x, y), clipped, float(np.abs(travel).max()))
+
+    def too_long(self, move: StageMove) -> str | None:
+        most = self._config.align.max_move_mm
+        if most is None or move.longest_mm <= most:
+            return None
+        return (
+            f"That takes a stage move of {move.longest_mm:.1f} mm, more than align.max_move_mm = "
+            f"{most:g}."
+        )
+
+    def duration_s(self, targets_mm: Mapping[str, float]) -> float:
+        movers = self._rig.stage
+        return sum(
+            movers[name].duration_s(target - movers[name].position) + 0.5
+            for name, target in targets_mm.items()
+        )
+
+    def move(self, move: StageMove, later_s: float = 0.0) -> None:
+        self.moves += 1
+        self._context.events.emit(MoveStarted(move.shift_mm, move.targets_mm, self._context.now()))
+        self.finish(move.targets_mm, later_s)
+
+    def finish(self, targets_mm: Mapping[str, float], later_s: float = 0.0) -> None:
+        """Targets are absolute, so a move that was cut off can be sent again."""
+        context = self._context
+        context.expect("moving the stage", self.duration_s(targets_mm) + later_s)
+        with context.spending("moving the stage"):
+            for name, target in targets_mm.items():
+                self._rig.stage[name].approach(target)
+            context.sleep(self._config.scan.settle_s)
+        context.events.emit(MoveFinished(context.now()))
+
+    def move_by_hand(self, shift_mm: tuple[float, float], ask: Callable[[str], str]) -> None:
+        context, table = self._context, self._rig.table
+        if table.clipped(0.0) == 0.0:
+            # The words hold at 0°.
+            with context.spending("positioning the table"):
+                table.move(0.0)
+        self.moves += 1
+        context.events.emit(MoveStarted(shift_mm, {}, context.now()))
+        words = shift_in_words(shift_mm, self._config.turntable.positive_turn)
+        with context.spending("waiting for the operator"):
+            ask(f"Move the antenna: {words}. Then stand clear and press Enter to measure again.")
+        context.events.emit(MoveFinished(context.now()))

@@ -1,0 +1,17 @@
+"""A shift of the antenna in words that a person at the table can follow."""
+
+from collections.abc import Sequence
+
+# Looking at the probe from the table, for each sense of turning as seen from above.
+_PLUS_Y = {"clockwise": ("left", "right"), "counterclockwise": ("right", "left")}
+
+
+def shift_in_words(shift_mm: Sequence[float], positive_turn: str | None) -> str:
+    x, y = shift_mm
+    digits = 1 if max(abs(x), abs(y)) >= 1 else 2
+    along = f"{abs(x):.{digits}f} mm {'toward' if x >= 0 else 'away from'} the probe"
+    if positive_turn:
+        side = f"to the {_PLUS_Y[positive_turn][y < 0]} as you face the probe"
+    else:
+        side = f"toward the side that faces the probe at {'+' if y >= 0 else '-'}90°"
+    return f"with the table at 0°, {along}, and {abs(y):.{digits}f} mm {side}"

@@ -1,0 +1,83 @@
+"""Words and JSON for the terminal. Markup is off, so users' text stays text."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import sys
+from typing import TYPE_CHECKING, Any
+
+from rich.console import Console
+
+if TYPE_CHECKING:
+    from station.result import PhaseCenter
+
+
+def _plain_console(*, stderr: bool) -> Console:
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+#: Goes to standard error under --json, where standard output is the one object.
+console = _plain_console(stderr=False)
+
+
+def print_json(plain: dict[str, Any]) -> None:
+    with contextlib.suppress(OSError):
+        sys.stdout.write(json.dumps(plain, allow_nan=False) + "\n")
+        sys.stdout.flush()
+
+
+def print_error(message: str) -> None:
+    with contextlib.suppress(OSError):
+        _plain_console(stderr=True).print(message, style="bold red")
+
+
+def print_warning(text: str) -> None:
+    console.print(f"Warning: {text}", style="yellow")
+
+
+def print_row(label: str, text: str) -> None:
+    console.print(f"  {label:<13}{text}")
+
+
+def offset_text(result: PhaseCenter) -> str:
+    digits = 2 if max(result.u_x_mm, result.u_y_mm) >= 0.0095 else 3
+    return (
+        f"x {result.x_mm:+.{digits}f} ± {result.u_x_mm:.{digits}f} mm, "
+        f"y {result.y_mm:+.{digits}f} ± {result.u_y_mm:.{digits}f} mm"
+    )
+
+
+def print_result(result: PhaseCenter) -> None:
+    from station.units import format_frequency
+
+    doubt = "" if result.trusted else "  NOT TO BE TRUSTED"
+    style = "bold" if result.trusted else "bold red"
+    console.print(f"Phase center: {offset_text(result)} (standard uncertainty){doubt}", style=style)
+    print_row("Offset", f"{result.magnitude_mm:.2f} mm toward {result.direction_deg:.0f}°")
+    print_row(
+        "On the beam",
+        f"{result.axial_mm:+.2f} mm along it, {result.lateral_mm:+.2f} mm across; "
+        f"it points at {round(result.beam_deg, 1) + 0:.1f}°",
+    )
+    at = " to ".join(map(format_frequency, result.band_hz or [result.frequency_hz]))
+    distance = f"range {result.range_m:g} m" if result.range_m else "far field"
+    gate = ", gate {:.1f} ns, {:.1f} ns wide".format(*result.gate_ns) if result.gate_ns else ""
+    print_row("Defined by", f"{result.method}, ±{result.sector_deg:.1f}°, {at}, {distance}{gate}")
+    figures = {
+        "Antenna": [
+            (result.rms_phase_deg, "{:.2f}° rms phase left"),
+            (result.sector_sensitivity_mm, "center moves {:.2f} mm with the sector"),
+            (result.spread_mm, "{:.2f} mm over the band"),
+        ],
+        "Chamber": [
+            (result.snr_db, "{:.0f} dB signal to noise"),
+            (result.drift_deg_per_min, "{:+.1f}°/min of drift removed"),
+            (result.delay_ms, "{:+.0f} ms of delay removed"),
+        ],
+    }
+    for label, parts in figures.items():
+        if shown := [form.format(value) for value, form in parts if value is not None]:
+            print_row(label, "; ".join(shown))
+    for warning in result.warnings:
+        print_warning(warning)

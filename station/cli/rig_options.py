@@ -1,0 +1,76 @@
+"""The options that every command with a rig shares, and the chamber that they describe."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from station.cli.output import console
+
+if TYPE_CHECKING:
+    from station.chamber import Chamber
+    from station.config import Config
+    from station.runs import Run
+
+ConfigFile = Annotated[
+    Path | None,
+    typer.Argument(metavar="[CONFIG]", help="The rig's TOML file. A dry run needs none."),
+]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Use simulated instruments.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in scan.mode=stepped."),
+]
+Out = Annotated[Path | None, typer.Option(metavar="RUN", help="A new folder for the run.")]
+Home = Annotated[bool, typer.Option("--home", help="Home the axes before the first scan.")]
+Live = Annotated[bool, typer.Option("--live", help="Serve a live page with a Stop button.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+_WATCHABLE_TIME_SCALE = 3.0
+
+
+@contextlib.contextmanager
+def terminal_chamber(
+    config: Config, *, dry_run: bool, home: bool, live: bool = False, resumed: Run | None = None
+) -> Iterator[Chamber]:
+    """A chamber that shows its runs on the terminal. Its first job opens the instruments."""
+    from station.chamber import Chamber
+    from station.cli.terminal import Terminal, operator_is_there
+
+    if live and dry_run and config.simulation.time_scale is None:
+        paced = config.simulation.model_copy(update={"time_scale": _WATCHABLE_TIME_SCALE})
+        config = config.model_copy(update={"simulation": paced})
+    terminal = Terminal()
+    ask = terminal.ask if operator_is_there() else None
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(terminal.showing())
+        chamber = stack.enter_context(
+            Chamber(
+                config, dry_run=dry_run, home=home, ask=ask, listeners=[terminal], resumed=resumed
+            )
+        )
+        if live:
+            from station.live import serve
+
+            view = stack.enter_context(serve(config, lambda: chamber.stop("the live page")))
+            chamber.listen(view)
+            console.print(f"Live view: {view.url}")
+        try:
+            yield chamber
+        except BaseException as error:
+            _add_how_to_go_on(error, chamber)
+            raise
+
+
+def _add_how_to_go_on(error: BaseException, chamber: Chamber) -> None:
+    last = chamber.last
+    if last is None:
+        return
+    # The command's error handler prints this under --json.
+    error.__dict__["summary"] = last.to_dict()
+    if last.outcome != "bad_input" and chamber.resumable:
+        error.add_note(f"What was measured is stored. To go on: station resume {last.run}")

@@ -1,0 +1,132 @@
+"""From a file or the built-in rig, and overrides, to a checked configuration."""
+
+import copy
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from station.config.model import Config
+from station.config.validation import read_toml, suggestion, validated
+from station.errors import InputError
+from station_drivers import SettingsError
+from station_drivers.registry import BUILT_IN, Kind, driver_class, driver_names
+
+#: Dotted keys with their values, or texts of the form "KEY=VALUE" as `--set` takes them.
+Overrides = Mapping[str, Any] | Iterable[str]
+
+_GRBL = {"driver": "grbl", "port": "simulated"}
+_STAGE_AXIS = {**_GRBL, "travel_mm": [-150, 150], "speed_mm_per_s": 10}
+BUILT_IN_RIG: dict[str, Any] = {
+    "chamber": {"name": "Built-in rig", "range_m": 3},
+    "vna": {"driver": "keysight-pna", "resource": "simulated"},
+    "turntable": {**_GRBL, "axis": "Z", "speed_deg_per_s": 2.54, "acceleration_deg_per_s2": 2.1},
+    "stage": {"x": {**_STAGE_AXIS, "axis": "X"}, "y": {**_STAGE_AXIS, "axis": "Y"}},
+}
+_FEWEST_ANGLES = 7
+
+
+def load_config(path: str | Path | None = None, overrides: Overrides = ()) -> Config:
+    data = BUILT_IN_RIG if path is None else read_toml(path)
+    if path is not None:
+        _anchor_antenna_file(data, Path(path).parent)
+    return checked_config(data, "The built-in rig" if path is None else str(path), overrides)
+
+
+def checked_config(data: dict[str, Any], source: str, overrides: Overrides = ()) -> Config:
+    data = copy.deepcopy(data)
+    pairs = overrides.items() if isinstance(overrides, Mapping) else map(_parse_setting, overrides)
+    for key, value in pairs:
+        _override(data, key, value)
+    _anchor_antenna_file(data, Path())
+    config = validated(Config, data, source)
+    _check_driver("vna", "vna", config.vna.driver, config.vna.options, source)
+    for name, table in config.axes().items():
+        _check_driver("axis", name, table.driver, table.options, source)
+    _check_ports(config, source)
+    if config.scan.span_deg:
+        check_span(
+            config, config.scan.span_deg, f"{source}: scan.span_deg", config.turntable.limits_deg
+        )
+    return config
+
+
+def check_span(
+    config: Config, span_deg: tuple[float, float], name: str, limits: tuple[float, float]
+) -> None:
+    low, high = span_deg
+    stated = f"{name} = [{low:g}, {high:g}]"
+    if not limits[0] <= low < high <= limits[1]:
+        raise InputError(
+            f"{stated} must lie within the cable limits, turntable.limits_deg = "
+            f"[{limits[0]:g}, {limits[1]:g}]. Narrow the span."
+        )
+    step, sector = config.scan.step_deg, config.analysis.sector_deg
+    if config.analysis.method == "hybrid":
+        sector = sector or 90.0
+    if sector and high - low < 2 * sector:
+        raise InputError(
+            f"{stated} cannot hold a sector of ±{sector:g}°. Widen it, or lower analysis.sector_deg."
+        )
+    if step and (high - low) / step + 1 < _FEWEST_ANGLES:
+        raise InputError(
+            f"{stated} holds too few angles at scan.step_deg = {step:g}: "
+            f"{_FEWEST_ANGLES} are needed. Widen the span or lower the step."
+        )
+
+
+def _parse_setting(setting: str) -> tuple[str, Any]:
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not equals or not key:
+        raise InputError(f"--set {setting}: write KEY=VALUE, such as --set scan.mode=stepped.")
+    if text.lower() == "none":
+        return key, None
+    try:
+        return key, tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, text
+
+
+def _override(data: dict[str, Any], key: str, value: Any) -> None:
+    *tables, last = key.split(".")
+    for name in tables:
+        data = data.setdefault(name, {})
+        if not isinstance(data, dict):
+            raise InputError(f"Cannot set {key}: {name} is a value, not a table. Set it whole.")
+    # None stays in place, so that a misspelt key is still refused.
+    data[last] = {} if value is None and key == "stage" else value
+
+
+def _anchor_antenna_file(data: dict[str, Any], folder: Path) -> None:
+    """A stored run has to find the file again from any working folder."""
+    table = data.get("simulation")
+    antenna = table.get("antenna") if isinstance(table, dict) else None
+    if table and isinstance(antenna, str) and Path(antenna).suffix + Path(antenna).parent.name:
+        table["antenna"] = str((folder / antenna).absolute())
+
+
+def _check_driver(kind: Kind, key: str, name: str, options: Mapping[str, Any], source: str) -> None:
+    if name not in BUILT_IN[kind] and name not in (known := driver_names(kind)):
+        raise InputError(f"{source}: {key}.driver = {name!r} is unknown. {suggestion(name, known)}")
+    try:
+        model = getattr(driver_class(kind, name), "Options", None)
+    except SettingsError as error:
+        raise InputError(f"{source}: {key}.driver: {error}") from None
+    if model is not None:
+        validated(model, options, source, f"{key}.options.")
+
+
+def _check_ports(config: Config, source: str) -> None:
+    for name, table in config.axes().items():
+        if table.driver == "manual" and name != "turntable":
+            raise InputError(f"{source}: {name}.driver cannot be manual. Leave the stage out.")
+        for other_name, other in config.axes().items():
+            if other_name == name:
+                break
+            if other.port != table.port:
+                continue
+            shared = f"{source}: {other_name} and {name} share the port {table.port}"
+            if other.driver != table.driver:
+                raise InputError(f"{shared}, so they must have the same driver.")
+            if not (other.axis and table.axis) or other.axis.upper() == table.axis.upper():
+                raise InputError(f"{shared}, so each needs its own `axis`.")

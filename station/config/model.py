@@ -1,0 +1,177 @@
+"""The tables and keys of a configuration. docs/configuration.md describes each."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from station.config.validation import Number, Positive, Table, Whole
+from station_simulators.settings import SimulationSettings
+
+
+def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError("must be [low, high], with low below high")
+    return pair
+
+
+def _two_angles(pair: tuple[float, float]) -> tuple[float, float]:
+    return _ascending((min(pair), max(pair)))
+
+
+def _folded(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+Interval = Annotated[tuple[Number, Number], AfterValidator(_ascending)]
+Span = Annotated[tuple[Number, Number], AfterValidator(_two_angles)]
+NotNegative = Annotated[Number, Field(ge=0)]
+Count = Annotated[Whole, Field(ge=1)]
+Text = Annotated[str, Field(min_length=1)]
+Hertz = Annotated[Number, Field(ge=1e3)]
+Folded = BeforeValidator(_folded)
+
+
+class ChamberTable(Table):
+    name: str = ""
+    range_m: Positive | None = None
+    runs_folder: Text = "runs"
+    report: bool = True
+
+
+class VnaTable(Table):
+    driver: Annotated[Text, Folded] = "auto"
+    resource: Text
+    visa_library: str = "@py"
+    parameter: Annotated[str, Field(pattern=r"^[Ss][1-9][1-9]$"), AfterValidator(str.upper)] = "S21"
+    channel: Count = 1
+    start_hz: Hertz | None = None
+    stop_hz: Hertz | None = None
+    points: Count | None = None
+    if_bandwidth_hz: Positive | None = None
+    power_dbm: Number | None = None
+    averages: Count | None = None
+    conjugate: bool = False
+    timeout_s: Positive = 5.0
+    options: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _sweeps_upward(self) -> Self:
+        if self.start_hz and self.stop_hz and self.start_hz > self.stop_hz:
+            raise ValueError("start_hz is above stop_hz: swap them")
+        return self
+
+
+class AxisTable(Table):
+    driver: Annotated[Text, Folded]
+    port: str = ""
+    axis: Annotated[Text | None, BeforeValidator(_as_text)] = None
+    baud_rate: Count | None = None
+    dtr: bool | None = None
+    rts: bool | None = None
+    timeout_s: Positive = 2.0
+    reversed: bool = False
+    home: bool = False
+    options: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _has_port(self) -> Self:
+        if not self.port and self.driver != "manual":
+            raise ValueError('port is missing: give one such as "COM3" or "/dev/ttyUSB0"')
+        return self
+
+
+class TurntableTable(AxisTable):
+    limits_deg: Interval = (-180.0, 180.0)
+    zero_deg: Number = 0.0
+    speed_deg_per_s: Positive | None = None
+    acceleration_deg_per_s2: Positive | None = None
+    backlash_deg: NotNegative = 0.5
+    positive_turn: Annotated[Literal["clockwise", "counterclockwise"] | None, Folded] = None
+
+
+class StageAxisTable(AxisTable):
+    travel_mm: Interval
+    direction_deg: Number | None = None
+    scale: Positive = 1.0
+    zero_mm: Number = 0.0
+    speed_mm_per_s: Positive | None = None
+    acceleration_mm_per_s2: Positive | None = None
+    backlash_mm: NotNegative = 0.5
+
+
+class StageTable(Table):
+    x: StageAxisTable | None = None
+    y: StageAxisTable | None = None
+
+    def axes(self) -> dict[str, StageAxisTable]:
+        pairs = (("stage.x", self.x), ("stage.y", self.y))
+        return {name: table for name, table in pairs if table is not None}
+
+    def directions_deg(self) -> dict[str, float]:
+        usual = {"stage.x": 0.0, "stage.y": 90.0}
+        return {
+            name: usual[name] if table.direction_deg is None else table.direction_deg
+            for name, table in self.axes().items()
+        }
+
+    @model_validator(mode="after")
+    def _axes_cross(self) -> Self:
+        if self.x and self.y:
+            first, second = self.directions_deg().values()
+            if not 20 <= (second - first) % 180 <= 160:
+                raise ValueError("the two direction_deg are nearly parallel: they must cross")
+        return self
+
+
+class ScanTable(Table):
+    mode: Annotated[Literal["stepped", "continuous"] | None, Folded] = None
+    span_deg: Span | None = None
+    step_deg: Annotated[Number, Field(ge=0.01, le=45)] | None = None
+    settle_s: NotNegative = 0.1
+
+
+class AnalysisTable(Table):
+    method: Annotated[Literal["fit", "hybrid"], Folded] = "fit"
+    sector_deg: Annotated[Number, Field(gt=0, le=180)] | None = None
+    frequency_hz: Hertz | None = None
+    band_hz: Interval | None = None
+    weights: Annotated[Literal["power", "uniform"], Folded] = "power"
+    gate: Annotated[Literal["auto"] | tuple[Number, Positive] | None, Folded] = None
+
+    @model_validator(mode="after")
+    def _one_choice_of_frequency(self) -> Self:
+        if self.frequency_hz and self.band_hz:
+            raise ValueError("give frequency_hz or band_hz, not both")
+        return self
+
+
+class AlignTable(Table):
+    tolerance_mm: Positive | None = None
+    max_scans: Count = 8
+    max_averages: Count = 16
+    max_move_mm: Positive | None = None
+
+
+class Config(Table):
+    version: Literal[1] = 1
+    chamber: ChamberTable = ChamberTable()
+    vna: VnaTable
+    turntable: TurntableTable
+    stage: StageTable = StageTable()
+    scan: ScanTable = ScanTable()
+    analysis: AnalysisTable = AnalysisTable()
+    align: AlignTable = AlignTable()
+    simulation: SimulationSettings = SimulationSettings()
+
+    def axes(self) -> dict[str, TurntableTable | StageAxisTable]:
+        return {"turntable": self.turntable, **self.stage.axes()}
+
+    def analysis_options(self) -> dict[str, Any]:
+        """Keywords for `find_phase_center`."""
+        return {"range_m": self.chamber.range_m, **dict(self.analysis)}

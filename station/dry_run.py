@@ -1,0 +1,114 @@
+"""Simulators of the configured instruments, and a simulated operator to go with them."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from station import events
+from station.config import Config
+from station.errors import InputError
+from station.formats import read_pattern
+from station.hardware.axis_plan import AxisPlan
+from station.result import PhaseCenter
+from station.runs import Run
+from station.runs.resuming import whereabouts
+from station.summary import Truth
+from station_simulators.catalog import MODELS
+from station_simulators.rig import AxisSpec, SimulatedRig
+
+
+def simulate(config: Config, resumed: Run | None = None) -> SimulatedRig:
+    """A resumed run's simulators stand where it left them, and its faults are repaired."""
+    for name, table in {"vna": config.vna, **config.axes()}.items():
+        if table.driver not in (*MODELS, "manual"):
+            raise InputError(
+                f"{name}.driver = {table.driver!r} has no simulator. For a dry run, set it to one "
+                f"of ours, with --set {name}.driver=... --set {name}.options={{}}."
+            )
+    settings, analysis = config.simulation, config.analysis
+    positions: dict[str, float] = {}
+    if resumed:
+        positions = {name: at.target for name, at in whereabouts(resumed).items() if at}
+        repaired = {"faults": (), "random_faults": 0, "seed": settings.seed + len(resumed.attempts)}
+        settings = settings.model_copy(update=repaired | ({"homed": True} if positions else {}))
+    cut = read_pattern(settings.antenna) if Path(settings.antenna).is_absolute() else None
+    band_middle_hz = sum(analysis.band_hz) / 2 if analysis.band_hz else None
+    try:
+        simulated = SimulatedRig(
+            settings,
+            range_m=config.chamber.range_m,
+            vna_driver=config.vna.driver,
+            vna_options=config.vna.options,
+            axes=_axes(config, positions),
+            stimulus=(config.vna.start_hz, config.vna.stop_hz, config.vna.points),
+            pattern=(cut.angles_deg, cut.frequencies_hz, cut.values) if cut else None,
+            sector_deg=analysis.sector_deg,
+            method=analysis.method,
+            frequency_hz=analysis.frequency_hz or band_middle_hz,
+        )
+    except ValueError as error:
+        raise InputError(f"The dry run cannot be set up. {error}") from None
+    for move in resumed.moves if resumed else ():
+        if not move["targets_mm"] and move["finished_s"] is not None:
+            simulated.nudge(move["shift_x_mm"], move["shift_y_mm"])
+    return simulated
+
+
+def addresses(simulated: SimulatedRig) -> dict[str, str]:
+    return {"vna": simulated.vna_address, **simulated.ports}
+
+
+def truth(simulated: SimulatedRig, result: PhaseCenter) -> Truth | None:
+    """None where a failed scan's sector defines no point on the antenna."""
+    try:
+        x_mm, y_mm = simulated.truth(
+            frequency_hz=result.frequency_hz,
+            sector_deg=result.sector_deg,
+            method=result.method,
+            band_hz=result.band_hz,
+        )
+    except ValueError:
+        return None
+    return Truth(float(x_mm), float(y_mm))
+
+
+class SimulatedOperator:
+    """Does to the simulated chamber what the prompts ask of a person."""
+
+    def __init__(self, config: Config, simulated: SimulatedRig) -> None:
+        self._turns_table = config.turntable.driver == "manual"
+        self._simulated = simulated
+        self._shift_mm: tuple[float, float] | None = None
+
+    def __call__(self, event: events.Event) -> None:
+        match event:
+            case events.MotionStarted("turntable", _, target) if self._turns_table:
+                self._simulated.turn_by_hand(target)
+            case events.MoveStarted(shift_mm, targets_mm):
+                self._shift_mm = None if targets_mm else shift_mm
+            case events.MoveFinished() if self._shift_mm:
+                self._simulated.nudge(*self._shift_mm)
+
+
+def _axes(config: Config, positions: Mapping[str, float]) -> list[AxisSpec]:
+    specs = []
+    for name, table in config.axes().items():
+        plan = AxisPlan.of(name, table)
+        specs.append(
+            AxisSpec(
+                name=name,
+                driver=table.driver,
+                port=table.port,
+                axis=table.axis,
+                options=table.options,
+                rotary=plan.rotary,
+                top_speed=plan.typical_speed,
+                acceleration=plan.typical_acceleration,
+                travel=plan.limits,
+                zero=plan.zero,
+                reversed=table.reversed,
+                direction_deg=config.stage.directions_deg().get(name, 0.0),
+                start=0.0 if plan.limits[0] < 0 < plan.limits[1] else sum(plan.limits) / 2,
+                position=positions.get(name),
+            )
+        )
+    return specs

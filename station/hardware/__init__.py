@@ -1,0 +1,1 @@
+"""The instruments of one rig, guarded: limits, deadlines, recovery, locks and the stop."""

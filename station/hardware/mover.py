@@ -1,0 +1,280 @@
+"""One axis behind its guards: no target past a limit, no wait without a deadline, and no
+position believed that the axis could not have reached."""
+
+import math
+from dataclasses import dataclass
+
+from station.errors import InputError, StationError
+from station.events import MotionEnded, MotionStarted
+from station.hardware.axis_plan import AxisPlan
+from station.hardware.context import Context
+from station_drivers import (
+    Axis,
+    AxisInfo,
+    InstrumentError,
+    LinkError,
+    MotionFault,
+    NotHomed,
+    PositionLost,
+)
+
+_STALLED_S = 5.0
+_FRESH_S = 1.0
+# Deadlines allow for an axis this slow, in units a second, if nobody says how fast it is.
+_SLOWEST = 0.5
+
+
+@dataclass(frozen=True)
+class Position:
+    value: float
+    moving: bool
+    asked_s: float
+    answered_s: float
+
+
+@dataclass
+class _Move:
+    target: float
+    expected_end_s: float
+    deadline_s: float
+    progressed_s: float
+
+
+class Mover:
+    info: AxisInfo
+
+    def __init__(self, plan: AxisPlan, axis: Axis, context: Context) -> None:
+        self.plan = plan
+        self.name = plan.name
+        self.axis = axis
+        self.label = f"The {plan.name} ({plan.table.driver}) at {plan.table.port or 'hand'}"
+        self.limits = plan.limits
+        self.position = math.nan
+        self.homed = False
+        #: The run's time when the latest move was sent.
+        self.started_s = math.nan
+        self._context = context
+        self._read_s = -math.inf
+        self._move: _Move | None = None
+
+    @property
+    def moving(self) -> bool:
+        return self._move is not None
+
+    @property
+    def speed(self) -> float:
+        return self._known_speed() or self.plan.typical_speed
+
+    @property
+    def acceleration(self) -> float:
+        return self.info.acceleration or self.plan.typical_acceleration
+
+    @property
+    def tolerance(self) -> float:
+        return 1.01 * self.info.resolution + 0.002
+
+    def connect(self) -> None:
+        self.info = self._context.retrying(self.axis.connect, lambda: None)
+        self.homed = self.info.homed
+        if self.info.limits:
+            low, high = sorted(map(self.plan.to_station, self.info.limits))
+            self.limits = max(low, self.plan.limits[0]), min(high, self.plan.limits[1])
+            if self.limits[0] >= self.limits[1]:
+                raise InputError(
+                    f"{self.plan.limits_key} lies outside the controller's own limits, "
+                    f"[{low:g}, {high:g}]. Correct it, or the axis's zero."
+                )
+
+    def locate(self) -> Position:
+        """Take the controller's word for where it is, if it says the same twice."""
+        found = self._context.retrying(self._read_twice, self.axis.reconnect)
+        self.position, self._read_s, self._move = found.value, self._context.clock.now(), None
+        return found
+
+    def home(self) -> None:
+        self._context.interlock.check()
+        self._context.events.emit(MotionStarted(self.name, math.nan, math.nan, self._context.now()))
+        self.homed = False
+        self.axis.home(30 + 3 * self._slowest_s(self.limits[1] - self.limits[0], None))
+        self.homed = True
+        self.locate()
+        self._arrived()
+
+    def check_ready(self) -> None:
+        if not self.homed:
+            raise NotHomed(
+                f"{self.label} is not homed. When it is safe to move, pass --home, or set "
+                f"{self.name}.home = true."
+            )
+        low, high = self.limits
+        if not low - self.tolerance <= self.position <= high + self.tolerance:
+            raise PositionLost(
+                f"{self.label} reads {self.position:g}{self.plan.unit}, outside "
+                f"{self.plan.limits_key} = [{low:g}, {high:g}]. Home it, or correct its zero."
+            )
+
+    def clipped(self, position: float) -> float:
+        return min(max(position, self.limits[0]), self.limits[1])
+
+    def duration_s(self, distance: float, speed: float | None = None) -> float:
+        distance = abs(distance)
+        top = min(speed or self.speed, math.sqrt(distance * self.acceleration))
+        return distance / top + top / self.acceleration if top else 0.0
+
+    def approach(self, target: float) -> None:
+        """Arrive travelling upward, so that the backlash is always on the same side."""
+        if target < self.position - self.tolerance and not self.info.manual:
+            self.move(self.clipped(target - self.plan.backlash))
+        self.move(target)
+
+    def move(self, target: float) -> None:
+        def go() -> None:
+            if abs(target - self.position) > self.info.resolution / 2:
+                self.start(target)
+            while self.moving:
+                self.poll()
+
+        self._context.retrying(go, self.recover)
+
+    def start(self, target: float, speed: float | None = None) -> None:
+        context = self._context
+        if not self.limits[0] <= target <= self.limits[1]:
+            raise StationError(
+                f"Refused to send the {self.name} to {target:g}{self.plan.unit}: that is past "
+                f"{self.plan.limits_key} = [{self.limits[0]:g}, {self.limits[1]:g}]."
+            )
+        if context.clock.now() - self._read_s > _FRESH_S:
+            self.poll()
+        self.check_ready()
+        context.events.emit(MotionStarted(self.name, self.position, target, context.now()))
+        context.interlock.check()
+        speed = (speed or self._known_speed()) if self.info.sets_speed else None
+        distance, now = target - self.position, context.clock.now()
+        deadline_s = now + 10 + 2 * self._slowest_s(distance, speed)
+        self._move = _Move(target, now + self.duration_s(distance, speed), deadline_s, now)
+        self._read_s, self.started_s = now, context.run_time(now)
+        self.axis.start_move(self.plan.to_controller(target), speed)
+
+    def poll_due_s(self) -> float:
+        """How long until the controller may be asked again."""
+        last = self._context.polled_s.get(self.plan.table.port, -math.inf)
+        due, now = last + self.info.poll_interval_s, self._context.clock.now()
+        if self._move and now < due < self._move.expected_end_s < due + self.info.poll_interval_s:
+            # Asking just before the end would put off the answer that matters.
+            due = self._move.expected_end_s + 0.02
+        return due - now
+
+    def poll(self) -> Position:
+        """Read the position and hold it against the move in progress, or the last one."""
+        found = self._read()
+        now, move = self._context.clock.now(), self._move
+        if not self._plausible(found.value):
+            raise LinkError(self._jumped(found.value) + " Check the cable.")
+        if move and abs(found.value - self.position) > 0:
+            move.progressed_s = now
+        if move and not found.moving and abs(found.value - move.target) > self.tolerance:
+            found = self._read_twice()
+            if abs(found.value - move.target) > self.tolerance:
+                raise MotionFault(
+                    f"{self.label} stopped at {found.value:g}{self.plan.unit} on its way to "
+                    f"{move.target:g}. Look for a stall, an obstacle or a limit switch."
+                )
+        self.position, self._read_s = found.value, now
+        if move and not found.moving:
+            self._arrived()
+        elif move and not self.info.manual:
+            stalled = self.info.reports_in_motion and now - move.progressed_s > _STALLED_S
+            if stalled or now > move.deadline_s:
+                raise MotionFault(
+                    f"{self.label} is still at {found.value:g}{self.plan.unit} and overdue at "
+                    f"{move.target:g}. Look for a stall or an obstacle, and check its speed."
+                )
+        return found
+
+    def stop(self) -> None:
+        """End the move early. The position must still follow from the last one."""
+        self.axis.stop()
+        self._confirm_rest()
+
+    def recover(self) -> None:
+        self.axis.stop()
+        self.axis.reconnect()
+        self._confirm_rest()
+
+    def note_rest(self, *, steps_lost: bool) -> None:
+        """After a run's last stop: record where the axis stands, if that can be known."""
+        if steps_lost:
+            self.homed = False
+            return
+        try:
+            self._context.retrying(self._confirm_rest, self.axis.reconnect)
+        except MotionFault:
+            self.homed = False
+        except InstrumentError:
+            # The move stays open in the record, which bounds where a resumed run may find it.
+            pass
+
+    def _confirm_rest(self) -> None:
+        found = self._read()
+        if found.moving or not self._plausible(found.value):
+            found = self._read_twice()
+        if found.moving:
+            raise MotionFault(f"{self.label} did not stop. Cut its power.")
+        if not self._plausible(found.value) or self._restarted(found.value):
+            self.homed = False
+            raise PositionLost(self._jumped(found.value) + " It may have restarted: home it.")
+        self.position, self._read_s = found.value, self._context.clock.now()
+        self._arrived()
+
+    def _restarted(self, value: float) -> bool:
+        """Coming to rest on exactly the controller's zero, unasked, is no coincidence."""
+        zero = self.plan.to_station(0.0)
+        meant = (self.position, self._move.target if self._move else self.position)
+        return value == zero and all(abs(place - zero) > self.tolerance for place in meant)
+
+    def _arrived(self) -> None:
+        self._move = None
+        self._context.events.emit(MotionEnded(self.name, self.position, self._context.now()))
+
+    def _plausible(self, value: float) -> bool:
+        if self.info.manual:
+            return True
+        slack = 2 * self.tolerance
+        if self._move is None:
+            return abs(value - self.position) <= slack
+        low, high = sorted((self.position, self._move.target))
+        reach = math.inf
+        if self.info.reports_in_motion and self.info.sets_speed and self._known_speed():
+            reach = 1.5 * self.speed * (self._context.clock.now() - self._read_s + 0.5)
+        return low - slack <= value <= high + slack and abs(value - self.position) <= reach + slack
+
+    def _jumped(self, value: float) -> str:
+        unit = self.plan.unit
+        return f"{self.label} reads {value:g}{unit}, which cannot follow {self.position:g}{unit}."
+
+    def _read(self) -> Position:
+        context = self._context
+        context.sleep(self.poll_due_s())
+        context.polled_s[self.plan.table.port] = context.clock.now()
+        asked_s = context.now()
+        status = self.axis.status()
+        found = Position(
+            self.plan.to_station(status.position), status.moving, asked_s, context.now()
+        )
+        context.show_progress()
+        return found
+
+    def _read_twice(self) -> Position:
+        first, second = self._read(), self._read()
+        if not first.moving and abs(first.value - second.value) > 2 * self.tolerance:
+            raise LinkError(
+                f"{self.label} read {first.value:g} and then {second.value:g} at rest. "
+                "Check the cable, and that nothing else is moving it."
+            )
+        return second
+
+    def _known_speed(self) -> float | None:
+        return min(filter(None, (self.plan.speed, self.info.top_speed)), default=None)
+
+    def _slowest_s(self, distance: float, speed: float | None) -> float:
+        return self.duration_s(distance, speed or self._known_speed() or _SLOWEST)

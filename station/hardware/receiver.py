@@ -1,0 +1,86 @@
+"""The analyzer behind its guards: fresh traces only, and recovery from link faults."""
+
+import contextlib
+import statistics
+from collections.abc import Sequence
+
+import numpy as np
+
+from station.config.model import VnaTable
+from station.hardware.context import Context
+from station_drivers import LinkError, SweepSetup, Trace, Vna
+
+_TRIAL_SWEEPS = 3
+_LONG_SWEEP_S = 1.0
+
+
+class Receiver:
+    identity: str
+    setup: SweepSetup
+    #: From one sweep's trigger to the next, as measured.
+    period_s: float
+
+    def __init__(self, table: VnaTable, vna: Vna, context: Context) -> None:
+        self.vna = vna
+        self.label = f"The analyzer ({table.driver}) at {table.resource}"
+        self._conjugate = table.conjugate
+        self._context = context
+        self._previous = b""
+        self._touched = False
+        self.restored = False
+
+    def connect(self) -> None:
+        self.identity = self._context.retrying(self.vna.connect, self.vna.close)
+
+    def configure(self) -> None:
+        self._touched, self.restored = True, False
+        self.setup = self._context.retrying(self.vna.configure, self._start_over)
+
+    def restore(self, earlier: Sequence[str] = ()) -> str | None:
+        """Put the user's settings back. Returns a warning if that failed."""
+        if not self._touched:
+            return None
+        self._touched = False
+        try:
+            self._context.retrying(lambda: self.vna.restore(earlier), lambda: None)
+        except Exception as error:
+            return f"The analyzer's settings could not be restored, so check them: {error}"
+        self.restored = True
+        return None
+
+    def time_sweeps(self) -> None:
+        periods: list[float] = []
+        while len(periods) < _TRIAL_SWEEPS and sum(periods) < _LONG_SWEEP_S * _TRIAL_SWEEPS:
+            trace = self.sweep_at_rest()
+            periods.append(self._context.now() - trace.started_s)
+        self.period_s = max(statistics.median_low(periods), 1e-3)
+
+    def sweep_at_rest(self) -> Trace:
+        return self._context.retrying(self.sweep, self.vna.reconnect)
+
+    def sweep(self) -> Trace:
+        """A trace with the run's times. Raises `LinkError` for one that cannot be believed."""
+        context = self._context
+        context.interlock.check()
+        slow = self.setup.sweep_time_s > _LONG_SWEEP_S
+        with context.interlock.interruptible() if slow else contextlib.nullcontext():
+            trace = self.vna.sweep()
+        values = np.asarray(trace.values, dtype=np.complex128)
+        if values.shape != self.setup.frequencies_hz.shape or not np.isfinite(values).all():
+            raise LinkError(f"{self.label} sent a trace that does not fit its sweep.")
+        previous, self._previous = self._previous, values.tobytes()
+        if previous == self._previous:
+            raise LinkError(
+                f"{self.label} sent the same trace twice, noise and all. Check that it is "
+                "sweeping, and that the trace is not a memory or on hold."
+            )
+        return Trace(
+            values.conj() if self._conjugate else values,
+            context.run_time(trace.started_s),
+            context.run_time(trace.finished_s),
+        )
+
+    def _start_over(self) -> None:
+        self.vna.restore()
+        self.vna.close()
+        self.vna.connect()

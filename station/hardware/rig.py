@@ -1,0 +1,134 @@
+"""Opens, stops and closes the instruments of one configuration."""
+
+import contextlib
+from collections.abc import Callable, Mapping
+
+from station.config import Config
+from station.errors import InputError
+from station.hardware.axis_plan import AxisPlan
+from station.hardware.context import Context
+from station.hardware.locks import locked
+from station.hardware.mover import Mover
+from station.hardware.receiver import Receiver
+from station_drivers import AxisSettings, Links, MotionFault, SettingsError, VnaSettings
+from station_drivers.links import WireLog
+from station_drivers.registry import driver_class
+
+_VNA_KEYS = set(VnaSettings.__dataclass_fields__) - {"resource"}
+_AXIS_KEYS = {"axis", "baud_rate", "dtr", "rts", "timeout_s", "options"}
+
+
+class Rig:
+    """`addresses`, by "vna" or an axis's name, stand in for the configured ones in a dry run."""
+
+    def __init__(
+        self,
+        config: Config,
+        context: Context,
+        log: WireLog,
+        ask: Callable[[str], str] | None,
+        addresses: Mapping[str, str] | None = None,
+    ) -> None:
+        self._addresses = {name: table.port for name, table in config.axes().items()}
+        self._addresses |= {"vna": config.vna.resource, **(addresses or {})}
+        self._opened = contextlib.ExitStack()
+        self.is_open = False
+        links = Links(context.clock, log)
+        try:
+            settings = VnaSettings(
+                resource=self._addresses["vna"], **config.vna.model_dump(include=_VNA_KEYS)
+            )
+            vna = driver_class("vna", config.vna.driver)(settings, links)
+            self.receiver = Receiver(config.vna, vna, context)
+            self.movers: dict[str, Mover] = {}
+            for name, table in config.axes().items():
+                plan = AxisPlan.of(name, table)
+                axis_settings = AxisSettings(
+                    name=name,
+                    port=self._addresses[name],
+                    rotary=plan.rotary,
+                    ask=ask,
+                    **table.model_dump(include=_AXIS_KEYS),
+                )
+                axis = driver_class("axis", table.driver)(axis_settings, links)
+                self.movers[name] = Mover(plan, axis, context)
+        except SettingsError as error:
+            raise InputError(str(error)) from error
+        self.table = self.movers["turntable"]
+        self.stage = {name: mover for name, mover in self.movers.items() if mover is not self.table}
+        self._connected: list[Mover] = []
+
+    def lock(self) -> None:
+        """Comes before any opening, which can restart a controller that is in use."""
+        by_address = {address: name for name, address in reversed(self._addresses.items())}
+        for address, name in by_address.items():
+            if address:
+                what = "The analyzer" if name == "vna" else f"The {name}"
+                self._opened.enter_context(locked(what, address))
+
+    def open(self) -> None:
+        """Connects to everything, and moves nothing."""
+        if self.is_open:
+            return
+        self.open_analyzer()
+        for mover in self.movers.values():
+            self.open_axis(mover)
+        self.is_open = True
+
+    def open_analyzer(self) -> None:
+        self._opened.callback(self.receiver.vna.close)
+        self.receiver.connect()
+
+    def open_axis(self, mover: Mover) -> None:
+        self._opened.callback(mover.axis.close)
+        mover.connect()
+        self._connected.append(mover)
+
+    def locate_all(self) -> None:
+        for mover in self.movers.values():
+            if mover.locate().moving:
+                # A killed run's last move may still be under way.
+                mover.axis.stop()
+                mover.locate()
+
+    def close(self) -> None:
+        self.is_open = False
+        self._connected = []
+        self._opened.close()
+
+    def identities(self) -> dict[str, str]:
+        axes = {name: mover.info.identity for name, mover in self.movers.items()}
+        return {"vna": self.receiver.identity, **axes}
+
+    def positions(self) -> dict[str, float]:
+        return {name: mover.position for name, mover in self.movers.items()}
+
+    def stage_positions(self) -> dict[str, float]:
+        return {name: mover.position for name, mover in self.stage.items()}
+
+    def halt_all(self) -> None:
+        for mover in self._moving_first():
+            # One axis's refusal must not spare the next; `stop_all` reports it.
+            with contextlib.suppress(Exception):
+                mover.axis.halt()
+
+    def stop_all(self, cause: BaseException) -> list[str]:
+        """Returns a line for each axis that did not confirm its stop."""
+        self.halt_all()
+        refusals = []
+        movers = self._moving_first()
+        in_motion = [mover for mover in movers if mover.moving]
+        for mover in movers:
+            try:
+                mover.axis.stop()
+            except Exception as error:
+                refusals.append(f"The {mover.name} did not confirm its stop, so check it: {error}")
+        for mover in in_motion:
+            mover.note_rest(steps_lost=isinstance(cause, MotionFault))
+        return refusals
+
+    def lost_axes(self) -> list[str]:
+        return [mover.name for mover in self._connected if not mover.homed]
+
+    def _moving_first(self) -> list[Mover]:
+        return sorted(self._connected, key=lambda mover: not mover.moving)

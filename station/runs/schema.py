@@ -1,0 +1,39 @@
+"""The layout of a run folder. A change needs a new version, and a migration from this one."""
+
+FORMAT_VERSION = 1
+APPLICATION_ID = 0x50435331
+DATABASE = "run.sqlite"
+WIRE_LOG = "wire.log"
+REPORT = "report.html"
+#: Little-endian pairs of float64, real then imaginary.
+TRACE_TYPE = "<c16"
+
+SCHEMA = f"""
+BEGIN;
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+CREATE TABLE facts (key TEXT PRIMARY KEY, json TEXT NOT NULL);
+CREATE TABLE attempts (
+    id INTEGER PRIMARY KEY, began TEXT NOT NULL, identities TEXT, setup TEXT, positions TEXT,
+    tolerance_mm REAL, restored INTEGER NOT NULL DEFAULT 0, lost_axes TEXT,
+    outcome TEXT, message TEXT, summary TEXT, ended_s REAL);
+CREATE TABLE scans (
+    id INTEGER PRIMARY KEY, attempt INTEGER NOT NULL, number INTEGER NOT NULL, mode TEXT NOT NULL,
+    averages INTEGER NOT NULL, started_s REAL NOT NULL,
+    finished_s REAL, options TEXT, stage_mm TEXT, result TEXT);
+CREATE TABLE sweeps (
+    id INTEGER PRIMARY KEY, scan INTEGER NOT NULL, leg INTEGER NOT NULL, angle_deg REAL NOT NULL,
+    started_s REAL NOT NULL, finished_s REAL NOT NULL, trace BLOB NOT NULL);
+CREATE INDEX sweeps_by_scan ON sweeps (scan);
+CREATE TABLE readings (
+    id INTEGER PRIMARY KEY, scan INTEGER NOT NULL, leg INTEGER NOT NULL, angle_deg REAL NOT NULL,
+    asked_s REAL NOT NULL, answered_s REAL NOT NULL);
+CREATE TABLE motions (
+    id INTEGER PRIMARY KEY, axis TEXT NOT NULL, origin REAL, target REAL, started_s REAL NOT NULL,
+    position REAL, ended_s REAL);
+CREATE TABLE moves (
+    id INTEGER PRIMARY KEY, after_scans INTEGER NOT NULL, shift_x_mm REAL NOT NULL,
+    shift_y_mm REAL NOT NULL, targets_mm TEXT NOT NULL, started_s REAL NOT NULL, finished_s REAL);
+CREATE TABLE notices (id INTEGER PRIMARY KEY, warning INTEGER NOT NULL, text TEXT NOT NULL);
+COMMIT;
+"""

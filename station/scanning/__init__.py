@@ -1,0 +1,1 @@
+"""Measuring one cut, and turning its raw sweeps into a pattern."""

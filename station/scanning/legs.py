@@ -1,0 +1,126 @@
+"""Places each sweep, and each frequency in it, at the angle where it was measured."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from station.events import Reading, Sweep
+from station.pattern import ComplexArray, FloatArray
+from station.scanning.record import ScanRecord
+
+_SPIKE = 10.0
+_SPIKE_WINDOW = 9
+
+
+@dataclass(frozen=True)
+class Leg:
+    """Sweeps in the order taken. `values` is [sweep, frequency], all of a row at `times_s`."""
+
+    times_s: FloatArray
+    values: ComplexArray
+    #: The table's timed positions; at rest, one for each sweep.
+    track_s: FloatArray
+    track_deg: FloatArray
+    in_motion: bool
+
+    def motion(self, delay_s: float) -> tuple[FloatArray, FloatArray]:
+        """Angle and speed at each sweep, if positions are reported `delay_s` late."""
+        if not self.in_motion:
+            return self.track_deg, np.zeros_like(self.track_deg)
+        knots, angles = self.track_s, self.track_deg
+        slopes = np.gradient(angles, knots, edge_order=2)
+        when = self.times_s + delay_s
+        inside = np.clip(when, knots[0], knots[-1])
+        i = np.clip(np.searchsorted(knots, inside) - 1, 0, knots.size - 2)
+        width = knots[i + 1] - knots[i]
+        u = (inside - knots[i]) / width
+        # A cubic through positions and speeds follows the ramps, where a line would cut corners.
+        chord = angles[i + 1] - angles[i]
+        bow = (slopes[i] * width - chord) * (1 - u) - (slopes[i + 1] * width - chord) * u
+        speed = slopes[i] * (1 - u) + slopes[i + 1] * u
+        return angles[i] + u * chord + u * (1 - u) * bow + speed * (when - inside), speed
+
+
+def legs_of(record: ScanRecord) -> list[Leg]:
+    sweeps: dict[int, list[Sweep]] = defaultdict(list)
+    readings: dict[int, list[Reading]] = defaultdict(list)
+    for sweep in record.sweeps:
+        sweeps[sweep.leg].append(sweep)
+    for reading in record.readings:
+        readings[reading.leg].append(reading)
+    legs = (_leg(record, taken, readings.get(number)) for number, taken in sweeps.items())
+    return [leg for leg in legs if leg is not None]
+
+
+def log_ratio(later: ComplexArray, earlier: ComplexArray) -> ComplexArray:
+    """Change of log amplitude and of phase; finite even where a value is zero."""
+    tiny = np.finfo(np.float64).tiny
+    gain = np.log(np.abs(later) + tiny) - np.log(np.abs(earlier) + tiny)
+    change: ComplexArray = np.clip(gain, -3, 3) + 1j * np.angle(later * earlier.conj())
+    return change
+
+
+def _leg(record: ScanRecord, sweeps: list[Sweep], readings: list[Reading] | None) -> Leg | None:
+    values = np.array([sweep.values for sweep in sweeps])
+    started, finished = np.array([(sweep.started_s, sweep.finished_s) for sweep in sweeps]).T
+    length_s = min(record.sweep_time_s, float(np.median(finished - started)))
+    times = (started + finished) / 2 + (sum(record.window) - 1) / 2 * length_s
+    keep = ~_spikes(values)
+    if readings is None:
+        angles = np.array([sweep.angle_deg for sweep in sweeps])
+        return Leg(times[keep], values[keep], times[keep], angles[keep], in_motion=False)
+
+    asked, answered, angles = np.array([(r.asked_s, r.answered_s, r.angle_deg) for r in readings]).T
+    prompt = _prompt(answered - asked)
+    track_s, first = np.unique(((asked + answered) / 2)[prompt], return_index=True)
+    keep &= _prompt(finished - started) & (times <= track_s[-1])
+    if track_s.size < 3 or keep.sum() < 2:
+        return None
+    running_s = (record.window[1] - record.window[0]) * length_s
+    values = _at_mid_sweep(values[keep], times[keep], running_s)
+    return Leg(times[keep], values, track_s, angles[prompt][first], in_motion=True)
+
+
+def _prompt(durations_s: FloatArray) -> NDArray[np.bool_]:
+    """An exchange that was held up says little about when the instrument acted."""
+    usual = float(np.median(durations_s))
+    spread = float(np.median(np.abs(durations_s - usual)))
+    return durations_s <= usual + max(8 * spread, 0.03)
+
+
+def _at_mid_sweep(values: ComplexArray, times_s: FloatArray, running_s: float) -> ComplexArray:
+    """Carry each frequency from its own instant to the sweep's middle, along its local slope.
+
+    Interpolating between sweeps would smooth the noise, and the uncertainty would read low.
+    """
+    count = values.shape[1]
+    if count == 1:
+        return values
+    late_s = ((np.arange(count) + 0.5) / count - 0.5) * running_s
+    steps = log_ratio(values[1:], values[:-1]) / np.diff(times_s)[:, None]
+    slopes = np.concatenate([steps[:1], (steps[1:] + steps[:-1]) / 2, steps[-1:]])
+    shifted: ComplexArray = values * np.exp(-slopes * late_s)
+    return shifted
+
+
+def _spikes(values: ComplexArray) -> NDArray[np.bool_]:
+    """Sweeps with a value far out of line with its neighbours, as a corrupted byte leaves it."""
+    count = len(values)
+    spikes = np.zeros(count, dtype=bool)
+    if count < _SPIKE_WINDOW + 2:
+        return spikes
+    bend = np.abs(values[1:-1] - (values[2:] + values[:-2]) / 2)
+    worst = bend.max(axis=1)
+    # Only a sweep that stands out across the band too is worth the running median.
+    across = np.median(bend, axis=1) if values.shape[1] >= _SPIKE_WINDOW else np.zeros_like(worst)
+    for i in np.flatnonzero(worst > _SPIKE * across).tolist():
+        column = int(bend[i].argmax())
+        start = min(max(i - _SPIKE_WINDOW // 2, 0), len(bend) - _SPIKE_WINDOW)
+        usual = np.median(worst[start : start + _SPIKE_WINDOW])
+        if worst[i] > _SPIKE / 2 * usual and worst[i] >= bend[max(i - 1, 0) : i + 2, column].max():
+            spikes[i + 1] = True
+    # At either end it cannot be told which of the two is at fault.
+    spikes[0], spikes[-1] = spikes[1], spikes[-2]
+    return spikes
