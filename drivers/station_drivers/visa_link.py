@@ -19,7 +19,9 @@ _WHAT_TO_CHECK = "Check its power, the cable, the address, and that its remote c
 
 
 class VisaLink:
-    def __init__(self, settings: VnaSettings, links: Links, *, model: str) -> None:
+    def __init__(
+        self, settings: VnaSettings, links: Links, *, model: str, ending: bytes = b"\n"
+    ) -> None:
         self.clock = links.clock
         self.address = settings.resource
         self.label = f"The analyzer ({model}) at {settings.resource}"
@@ -28,6 +30,7 @@ class VisaLink:
         #: False while a reply may be on its way that the next question would take for its own.
         self.in_step = False
         self._library = settings.visa_library
+        self._ending = ending
         self._log = links.log
         self._resource: Any = None
         self._tcp: socket.socket | None = None
@@ -56,7 +59,7 @@ class VisaLink:
                 # Never on a socket, where pyvisa-py's clear() sends nothing and can hang.
                 resource.clear()
         self._resource, self.in_step = resource, True
-        self.note("opened")
+        self._log(self.address, "!", b"opened")
 
     def close(self) -> None:
         """Close our session only: PyVISA shares the resource manager with its other users."""
@@ -65,10 +68,7 @@ class VisaLink:
         with contextlib.suppress(Exception):
             self._cleanup.close()
         if was_open:
-            self.note("closed")
-
-    def note(self, text: str) -> None:
-        self._log(self.address, "!", text.encode())
+            self._log(self.address, "!", b"closed")
 
     def write(self, message: str) -> None:
         self._send(message)
@@ -126,7 +126,7 @@ class VisaLink:
             raise LinkError(f"{self.label} is not connected.")
         if not self.in_step:
             raise LinkError(f"{self.label} may still owe a reply. Reconnect first.")
-        data = message.encode("latin-1", "replace") + b"\n"
+        data = message.encode("latin-1", "replace") + self._ending
         self.in_step = False
         try:
             self._resource.write_raw(data)

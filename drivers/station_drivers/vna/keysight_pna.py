@@ -58,7 +58,7 @@ class KeysightPna(ScpiVna):
         parameter, in_channel = self.settings.parameter, f"SYST:MEAS:CAT? {self.settings.channel}"
         plan.watched.append(in_channel)
         for number in self._listed(in_channel):
-            if ask(self.link, f"{self._calc}:MEAS{number}:PAR?").strip('"').upper() == parameter:
+            if replies.parameter(ask(self.link, f"{self._calc}:MEAS{number}:PAR?")) == parameter:
                 return number
         taken = self._listed("SYST:MEAS:CAT?")
         number = next(
@@ -68,18 +68,14 @@ class KeysightPna(ScpiVna):
         plan.add([f'{trace}:DEF "{parameter}"'], [f"{trace}:DEL"])
         return number
 
-    def _plan_sweep(self, plan: Plan, averages: int) -> None:
+    def _plan_sweep(self, plan: Plan, averages: int) -> str:
         sense = self._sense
-        if self._probe(f"{sense}:SWE:GEN?"):
-            # On a path as long as a chamber's, a ramp moves the tone off the IF filter.
-            plan.set(f"{sense}:SWE:GEN", "STEP")
         plan.set("FORM:DATA", "REAL,64")
         self._averages_by_point = averages > 1 and self._probe(f"{sense}:AVER:MODE?") == "POIN"
         if self._sweeps_per_trigger(averages) > 1:
             plan.set(f"{sense}:SWE:GRO:COUN", averages)
-            self._start = f"{sense}:SWE:MODE GRO"
-        else:
-            self._start = f"{sense}:SWE:MODE SING"
+            return f"{sense}:SWE:MODE GRO"
+        return f"{sense}:SWE:MODE SING"
 
     def _sweeps_per_trigger(self, averages: int) -> int:
         return 1 if self._averages_by_point else averages

@@ -3,17 +3,33 @@
 import math
 import re
 from collections.abc import Mapping
+from typing import Protocol
 
-from station_drivers.visa_link import VisaLink
+from station_drivers.clock import Clock
 from station_drivers.vna import replies
 
 Value = str | float | bool
 
-_PLAIN_VALUE = re.compile(r"[A-Za-z0-9+\-., ]{1,40}")
+_PLAIN_VALUE = re.compile(r"[A-Za-z0-9+\-.,_ ]{1,40}")
 _SAME_AS = {"ON": "1", "TRUE": "1", "OFF": "0", "FALSE": "0"}
 
 
-def ask(link: VisaLink, query: str, timeout_s: float | None = None) -> str:
+class Link(replies.Source, Protocol):
+    clock: Clock
+    label: str
+    in_step: bool
+
+    def open(self) -> None:
+        """Get to where no reply is owed."""
+
+    def close(self) -> None: ...
+
+    def write(self, message: str) -> None: ...
+
+    def query(self, message: str, timeout_s: float | None = None) -> str: ...
+
+
+def ask(link: Link, query: str, timeout_s: float | None = None) -> str:
     """A reply that came twice alike: these protocols have no checksum."""
     first, second = link.query(query, timeout_s), link.query(query, timeout_s)
     if first != second:
@@ -31,7 +47,7 @@ def same(one: str, other: str) -> bool:
 class Plan:
     """Steps are undone last to first, but the messages within a step in their own order."""
 
-    def __init__(self, link: VisaLink) -> None:
+    def __init__(self, link: Link) -> None:
         self.messages: list[str] = []
         self.undo: list[str] = []
         self.warnings: list[str] = []
@@ -48,7 +64,7 @@ class Plan:
             reply = ask(self._link, f"{header}?")
             if not _PLAIN_VALUE.fullmatch(reply):
                 raise self._link.garbled(reply, f"the value of {header}")
-            self._found[header] = reply
+            self._found[header] = _text(float(reply)) if replies.is_number(reply) else reply
             self.watched.append(f"{header}?")
         return self._found[header]
 
@@ -72,6 +88,24 @@ class Plan:
         )
         self.restored |= {f"{header}?": value for header, value in found.items()}
         return True
+
+    def switch(self, header: str, wanted: bool, on: str, off: str) -> bool:
+        """Like `set`, for a state that has one command for on and another for off."""
+        found = self.flag(header)
+        if found != wanted:
+            self.add([on if wanted else off], [on if found else off])
+            self.restored[f"{header}?"] = _text(found)
+        return found != wanted
+
+    def flag(self, header: str) -> bool:
+        return replies.flag(self._link, self.found(header))
+
+    def count(self, header: str) -> int:
+        return replies.count(self._link, self.found(header))
+
+    def span(self, start: str, stop: str, points: str) -> tuple[float, float, int]:
+        start_hz, stop_hz = (replies.number(self._link, self.found(h), 0) for h in (start, stop))
+        return start_hz, stop_hz, self.count(points)
 
     def add(self, messages: list[str], undo: list[str]) -> None:
         self.messages += messages

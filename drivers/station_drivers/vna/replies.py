@@ -13,6 +13,7 @@ from station_drivers.errors import LinkError
 _LARGEST_VALUE = 1e6
 _NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", re.ASCII)
 _NUMBER_BYTES = b"0123456789+-.eE, \r\n"
+_BLOCK_HEADER = re.compile(rb"#([1-9]?)([0-9]{0,9})")
 _ERROR = re.compile(r"""\s*([-+]?\d{1,9})\s*,\s*["']?(.*?)["']?\s*""", re.ASCII | re.DOTALL)
 
 
@@ -30,9 +31,9 @@ def number(source: Source, reply: str, least: float = -1e15) -> float:
     return float(reply)
 
 
-def count(source: Source, reply: str) -> int:
+def count(source: Source, reply: str, most: float = 1e7) -> int:
     value = number(source, reply, least=1)
-    if not value.is_integer() or value > 1e7:
+    if not value.is_integer() or value > most:
         raise source.garbled(reply, "a count")
     return int(value)
 
@@ -57,7 +58,12 @@ def catalog(source: Source, reply: str) -> dict[str, str]:
     items = quoted_list(source, reply)
     if len(items) % 2:
         raise source.garbled(reply, "a list of pairs")
-    return {name: kind.strip().upper() for name, kind in zip(items[::2], items[1::2], strict=True)}
+    return {name: parameter(kind) for name, kind in zip(items[::2], items[1::2], strict=True)}
+
+
+def parameter(reply: str) -> str:
+    """A PNA may write S21 as S2_1."""
+    return re.sub(r"^(S\d)_(\d)$", r"\1\2", reply.strip(' "').upper())
 
 
 def error(source: Source, reply: str) -> tuple[int, str]:
@@ -67,31 +73,42 @@ def error(source: Source, reply: str) -> tuple[int, str]:
     return int(match[1]), match[2]
 
 
-def text_numbers(source: Source, reply: bytes, expected: int) -> NDArray[np.float64]:
+def text_numbers(source: Source, reply: bytes, expected: int | None) -> NDArray[np.float64]:
     """Numbers between commas or white space."""
     try:
         values = np.array(reply.replace(b",", b" ").split(), dtype=np.float64)
     except ValueError:
-        raise source.garbled(reply, f"a list of {expected} numbers") from None
-    if len(values) != expected or reply.translate(None, _NUMBER_BYTES):
-        raise source.garbled(reply, f"a list of {expected} numbers")
+        raise source.garbled(reply, "a list of numbers") from None
+    if len(values) != (expected or max(len(values), 1)) or reply.translate(None, _NUMBER_BYTES):
+        raise source.garbled(reply, f"a list of {expected or 'some'} numbers")
     return values
 
 
-def block_missing(source: Source, reply: bytes | bytearray, size: int) -> int:
-    """How many more bytes to read of an IEEE 488.2 block that must hold `size` of them."""
-    digits = reply[1] - ord("0") if len(reply) > 1 else 1
-    length = reply[2 : 2 + digits]
-    if len(reply) < 2 + digits:
-        sound = b"\n" not in reply
-    else:
-        sound = length.isdigit() and 1 <= digits <= 9 and int(length) == size
-    missing = 2 + digits + size + 1 - len(reply)
-    if not sound or reply[:1] not in b"#" or not 1 <= digits <= 9:
-        raise source.garbled(bytes(reply), f"a block of {size} bytes")
-    if missing < 0 or (missing == 0 and reply[-1:] != b"\n"):
-        raise source.garbled(bytes(reply), f"a block of {size} bytes and a line end")
-    return missing
+def block_missing(source: Source, reply: bytes | bytearray, expected: int | None) -> int:
+    """How many more bytes to read of an IEEE 488.2 block of float64 values and its line end."""
+    if not reply:
+        return 8 * (expected or 1) + 4
+    header = _BLOCK_HEADER.match(reply)
+    if header and len(header[2]) < int(header[1] or 1) and header.end() == len(reply):
+        return 1
+    if header and header[1] and len(header[2]) >= (digits := int(header[1])):
+        size = int(header[2][:digits])
+        missing = 2 + digits + size + 1 - len(reply)
+        fits = size == 8 * expected if expected else 0 < size < 1e8 and size % 8 == 0
+        if fits and (missing > 0 or (missing == 0 and reply.endswith(b"\n"))):
+            return missing
+    raise source.garbled(bytes(reply), f"a block of {expected or 'some'} numbers")
+
+
+def block_numbers(block: bytes) -> NDArray[np.float64]:
+    """The values of a whole block that `block_missing` has passed."""
+    return np.frombuffer(block[2 + int(block[1:2]) : -1], "<f8")
+
+
+def frequencies(source: Source, axis_hz: NDArray[np.float64]) -> NDArray[np.float64]:
+    if not all(1 <= frequency_hz < 1e13 for frequency_hz in axis_hz.tolist()):
+        raise source.garbled(str(axis_hz), "plausible frequencies")
+    return axis_hz.astype(np.float64)
 
 
 def complex_values(source: Source, pairs: NDArray[np.floating]) -> NDArray[np.complex128]:

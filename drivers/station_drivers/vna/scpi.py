@@ -11,12 +11,15 @@ from station_drivers.errors import SettingsError
 from station_drivers.links import Links
 from station_drivers.protocols import SweepSetup
 from station_drivers.settings import DriverOptions, VnaSettings
+from station_drivers.visa_link import VisaLink
 from station_drivers.vna import replies, stimulus
 from station_drivers.vna.plan import Plan, ask
-from station_drivers.vna.session import VisaVna
+from station_drivers.vna.session import RF_WAS_OFF, VnaSession
 
 _OUT_OF_RANGE = -222
 _MOST_PORTS = 4
+# A guess, for an analyzer that does not tell its sweep time.
+_POINT_OVERHEAD_S = 70e-6
 
 
 class ScpiOptions(DriverOptions):
@@ -24,16 +27,17 @@ class ScpiOptions(DriverOptions):
     driven_ports: Annotated[int, Field(ge=1, le=_MOST_PORTS)] | None = None
 
 
-class ScpiVna(VisaVna):
+class ScpiVna(VnaSession[VisaLink]):
     """A dialect plans its trace and trigger, and leaves here the messages that a sweep takes."""
 
     options: ScpiOptions
     fewest_points: ClassVar[int] = 1
+    reports_sweep_time: ClassVar[bool] = True
     #: Sweep types that stay on the frequency `FREQ:CW`.
     fixed_types: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, settings: VnaSettings, links: Links) -> None:
-        super().__init__(settings, links)
+        super().__init__(settings, VisaLink(settings, links, model=self.name))
         self._sense, self._calc = f"SENS{settings.channel}", f"CALC{settings.channel}"
         self._power = f"SOUR{settings.channel}:POW"
         self._binary = True
@@ -52,8 +56,8 @@ class ScpiVna(VisaVna):
     def _plan_trace(self, plan: Plan) -> None: ...
 
     @abstractmethod
-    def _plan_sweep(self, plan: Plan, averages: int) -> None:
-        """Plan stepped sweeps, the data format and the trigger for a whole average."""
+    def _plan_sweep(self, plan: Plan, averages: int) -> str:
+        """Plan the data format and the averaging. Returns what triggers a whole average."""
 
     def _correction_detail(self) -> str:
         return ""
@@ -62,7 +66,9 @@ class ScpiVna(VisaVna):
         return averages
 
     def _pass_time_s(self, if_bandwidth_hz: float) -> float:
-        return self._number(f"{self._sense}:SWE:TIME?", least=0)
+        if self.reports_sweep_time:
+            return self._number(f"{self._sense}:SWE:TIME?", least=0)
+        return self._count(f"{self._sense}:SWE:POIN?") * (1 / if_bandwidth_hz + _POINT_OVERHEAD_S)
 
     def _plan(self, plan: Plan) -> None:
         settings, sense = self.settings, self._sense
@@ -72,13 +78,15 @@ class ScpiVna(VisaVna):
         plan.set(f"{sense}:BWID", settings.if_bandwidth_hz)
         plan.set(self._power, settings.power_dbm)
         if plan.set("OUTP", True):
-            plan.warnings.append("The analyzer's RF output was off. It is on for this run.")
-        averaging = replies.flag(self.link, plan.found(f"{sense}:AVER"))
-        found = replies.count(self.link, plan.found(f"{sense}:AVER:COUN")) if averaging else 1
+            plan.warnings.append(RF_WAS_OFF)
+        if self._probe(f"{sense}:SWE:GEN?"):
+            # On a path as long as a chamber's, a ramp moves the tone off the IF filter.
+            plan.set(f"{sense}:SWE:GEN", "STEP")
+        found = plan.count(f"{sense}:AVER:COUN") if plan.flag(f"{sense}:AVER") else 1
         averages = settings.averages or found
         plan.set(f"{sense}:AVER", averages > 1)
         plan.set(f"{sense}:AVER:COUN", averages if averages > 1 else None)
-        self._plan_sweep(plan, averages)
+        self._start = self._plan_sweep(plan, averages)
         if averages > 1:
             self._start = f"{sense}:AVER:CLE;:{self._start}"
         if self._binary:
@@ -87,13 +95,9 @@ class ScpiVna(VisaVna):
     def _plan_stimulus(self, plan: Plan) -> None:
         sense, link = self._sense, self.link
         kind = plan.found(f"{sense}:SWE:TYPE")
-        corrected = replies.flag(link, plan.found(f"{sense}:CORR:STAT"))
+        corrected = plan.flag(f"{sense}:CORR:STAT")
         start, stop, points = (f"{sense}:{key}" for key in ("FREQ:STAR", "FREQ:STOP", "SWE:POIN"))
-        found = (
-            replies.number(link, plan.found(start), least=0),
-            replies.number(link, plan.found(stop), least=0),
-            replies.count(link, plan.found(points)),
-        )
+        found = plan.span(start, stop, points)
         if not stimulus.sets_stimulus(self.settings):
             if kind not in ("LIN", "LOG", "SEGM", *self.fixed_types):
                 raise SettingsError(
@@ -104,30 +108,33 @@ class ScpiVna(VisaVna):
         wanted = stimulus.wanted_stimulus(self.settings, found, self.fewest_points, link.label)
         if corrected:
             plan.add([], [f"{sense}:CORR:STAT 1"])
+            plan.restored[f"{sense}:CORR:STAT?"] = "1"
         plan.set(f"{sense}:SWE:TYPE", "LIN")
         plan.set_together({points: wanted[2], start: wanted[0], stop: wanted[1]})
 
     def _describe(self, plan: Plan) -> SweepSetup:
-        link, sense = self.link, self._sense
-        self._points = replies.count(link, ask(link, f"{sense}:SWE:POIN?"))
+        sense = self._sense
         if_bandwidth_hz = self._number(f"{sense}:BWID?", least=1e-3)
-        averaging = replies.flag(link, ask(link, f"{sense}:AVER?"))
-        averages = replies.count(link, ask(link, f"{sense}:AVER:COUN?")) if averaging else 1
+        averages = self._count(f"{sense}:AVER:COUN?") if self._flag(f"{sense}:AVER?") else 1
         sweeps, pass_s = self._sweeps_per_trigger(averages), self._pass_time_s(if_bandwidth_hz)
         # The trigger's own reply shows a change on the panel, at no cost in round trips.
         guards = [f"{sense}:FREQ:STAR?", f"{sense}:FREQ:STOP?", *self._trace_queries]
         plan.watched += self._trace_queries
         self._trigger_message = f"{self._start};*OPC?;:{';:'.join(guards)}"
         self._trigger_reply = None
-        total_s = self._timed_sweep_s(pass_s * averages * _MOST_PORTS, "*OPC?")
+        total_s = self._timed_sweep_s(pass_s * sweeps, "*OPC?")
         self._check_accepted(self._start, plan)
-        # A pass is counted only if most of it fits: retrace and band switching also take time.
-        fitting = int(total_s / max(sweeps * pass_s, 1e-9) + 0.25)
-        ports = self.options.driven_ports or min(max(fitting, 1), _MOST_PORTS)
-        was_corrected = replies.flag(link, plan.found(f"{sense}:CORR:STAT"))
-        corrected = replies.flag(link, ask(link, f"{sense}:CORR:STAT?"))
+        ports = self.options.driven_ports or stimulus.driven_ports(
+            total_s, sweeps * pass_s, _MOST_PORTS
+        )
+        if not self.reports_sweep_time:
+            pass_s = total_s / (sweeps * ports)
+        was_corrected = plan.flag(f"{sense}:CORR:STAT")
+        corrected = self._flag(f"{sense}:CORR:STAT?")
+        axis_hz = self._axis_hz()
+        self._points = len(axis_hz)
         return SweepSetup(
-            frequencies_hz=self._axis_hz(),
+            frequencies_hz=axis_hz,
             sweep_time_s=total_s,
             window=stimulus.window(total_s, pass_s, sweeps, ports, int(self.settings.parameter[2])),
             if_bandwidth_hz=if_bandwidth_hz,
@@ -137,12 +144,15 @@ class ScpiVna(VisaVna):
         )
 
     def _axis_hz(self) -> NDArray[np.float64]:
-        if ask(self.link, f"{self._sense}:SWE:TYPE?") in self.fixed_types:
-            return np.full(self._points, self._number(f"{self._sense}:FREQ:CW?", least=1))
-        axis_hz, again = (self._numbers(self._axis_query, self._points) for _ in range(2))
-        if not np.array_equal(axis_hz, again) or not ((axis_hz > 0) & (axis_hz < 1e13)).all():
-            raise self.link.garbled(str(again), "the same plausible frequencies twice")
-        return axis_hz.astype(np.float64)
+        kind = ask(self.link, f"{self._sense}:SWE:TYPE?")
+        points = self._count(f"{self._sense}:SWE:POIN?")
+        if kind in self.fixed_types:
+            return np.full(points, self._number(f"{self._sense}:FREQ:CW?", least=1))
+        # Segments have a count of their own.
+        axis_hz = self._numbers(self._axis_query, None if kind == "SEGM" else points)
+        if (again := self._numbers(self._axis_query, len(axis_hz))).tobytes() != axis_hz.tobytes():
+            raise self.link.garbled(str(again), "the same frequencies again")
+        return replies.frequencies(self.link, axis_hz)
 
     def _trigger(self) -> None:
         reply = self.link.query(self._trigger_message, self._sweep_timeout_s)
@@ -154,12 +164,12 @@ class ScpiVna(VisaVna):
     def _fetch(self) -> NDArray[np.complex128]:
         return replies.complex_values(self.link, self._numbers(self._data_query, 2 * self._points))
 
-    def _numbers(self, query: str, count: int) -> NDArray[np.float64]:
-        link, size = self.link, 8 * count
+    def _numbers(self, query: str, count: int | None) -> NDArray[np.float64]:
+        link = self.link
         if not self._binary:
             return replies.text_numbers(link, link.query_lines(query, 1), count)
-        block = link.query_bytes(query, lambda reply: replies.block_missing(link, reply, size))
-        return np.frombuffer(block, "<f8", count, len(block) - size - 1)
+        block = link.query_bytes(query, lambda reply: replies.block_missing(link, reply, count))
+        return replies.block_numbers(block)
 
     def _settle(self) -> None:
         reply = self.link.query("*CLS;*OPC?", self._sweep_timeout_s)
@@ -173,9 +183,6 @@ class ScpiVna(VisaVna):
         # What was clamped is reported from the read-back.
         if code not in (0, _OUT_OF_RANGE):
             raise self._refused(message, f"{text} ({code})")
-
-    def _number(self, query: str, least: float = -1e15) -> float:
-        return replies.number(self.link, ask(self.link, query), least)
 
     def _probe(self, query: str) -> str | None:
         """Ask what some models lack. A failed query is silent, so a sure one goes before it."""
@@ -193,9 +200,10 @@ class ScpiVna(VisaVna):
         link, calc, parameter = self.link, self._calc, self.settings.parameter
         traces = replies.catalog(link, ask(link, catalog_query))
         selected = ",".join(replies.quoted_list(link, self._probe(f"{calc}:PAR:SEL?") or "''"))
-        ours = f"Station{self.settings.channel}{parameter}"
+        # A ZVA lists names in capitals.
+        ours = f"STATION{self.settings.channel}{parameter}"
         name = next((name for name, kind in traces.items() if kind == parameter), ours)
-        if selected in traces and selected not in (name, ours):
+        if selected.upper() not in ("", name.upper(), ours):
             plan.add([], [f"{calc}:PAR:SEL {_quoted(selected)}"])
         if name == ours:
             # One that a killed run left behind is used, and removed like a new one.

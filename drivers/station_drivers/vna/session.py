@@ -1,30 +1,34 @@
-"""The life of a session with an analyzer on VISA: connect, change, check, put back."""
+"""The life of a session with an analyzer: connect, change, check, put back."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import ClassVar
+from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from station_drivers.errors import InstrumentError, LinkError, SettingsError
-from station_drivers.links import Links
 from station_drivers.protocols import SweepSetup, Trace
 from station_drivers.settings import VnaSettings
-from station_drivers.visa_link import VisaLink
-from station_drivers.vna import stimulus
+from station_drivers.vna import replies, stimulus
 from station_drivers.vna.identity import driver_for
-from station_drivers.vna.plan import Plan, ask, same
+from station_drivers.vna.plan import Link, Plan, ask, same
+
+# A sweep may take this many times its estimate: four driven ports, and a margin.
+_SLOWEST = 8
+RF_WAS_OFF = "The analyzer's RF output was off. It is on for this run."
+
+LinkT = TypeVar("LinkT", bound=Link)
 
 
-class VisaVna(ABC):
+class VnaSession(ABC, Generic[LinkT]):
     name: ClassVar[str]
     identity_query: ClassVar[str] = "*IDN?"
 
-    def __init__(self, settings: VnaSettings, links: Links) -> None:
+    def __init__(self, settings: VnaSettings, link: LinkT) -> None:
         self.settings = settings
-        self.link = VisaLink(settings, links, model=self.name)
+        self.link = link
         self.identity = ""
         self._sweep_timeout_s = settings.timeout_s
         self._applied: Plan | None = None
@@ -33,9 +37,7 @@ class VisaVna(ABC):
 
     def connect(self) -> str:
         self.link.open()
-        identity = ask(self.link, self.identity_query)
-        if identity.count(",") < 2 or not identity.isprintable():
-            raise self.link.garbled(identity, "an identity")
+        identity = self._identify()
         if (driver := driver_for(identity)) not in (None, self.name):
             raise SettingsError(f'{self.link.label} is {identity!r}. Set driver = "{driver}".')
         self.identity = identity
@@ -148,15 +150,30 @@ class VisaVna(ABC):
         self.link.open()
         self._confirm_identity()
 
-    def _confirm_identity(self) -> None:
+    def _identify(self) -> str:
         # A sweep that was cut off from its client may hold up the reply.
         identity = ask(self.link, self.identity_query, self._sweep_timeout_s)
+        if identity.count(",") < 2 or not identity.isprintable():
+            raise self.link.garbled(identity, "an identity")
+        return identity
+
+    def _confirm_identity(self) -> None:
+        identity = self._identify()
         if identity != self.identity:
             self.link.close()
             raise InstrumentError(
                 f"{self.link.label} is now {identity!r}, not {self.identity!r}. "
                 "Check the address and the cables."
             )
+
+    def _number(self, query: str, least: float = -1e15) -> float:
+        return replies.number(self.link, ask(self.link, query), least)
+
+    def _count(self, query: str) -> int:
+        return replies.count(self.link, ask(self.link, query))
+
+    def _flag(self, query: str) -> bool:
+        return replies.flag(self.link, ask(self.link, query))
 
     def _refused(self, message: str, reason: str) -> SettingsError:
         return SettingsError(
@@ -167,14 +184,21 @@ class VisaVna(ABC):
     def _correction(self, plan: Plan, was_on: bool, is_on: bool, detail: str = "") -> str:
         if was_on and not is_on:
             plan.warnings.append(
-                "The configured sweep has switched the analyzer's error correction off for this "
-                "run. To keep it on, stay within the calibrated sweep."
+                "The analyzer's error correction is switched off for this run, since its "
+                "calibration does not cover the configured sweep or parameter."
             )
         return "off" if not is_on else f"on ({detail})" if detail else "on"
 
-    def _timed_sweep_s(self, longest_s: float, idle_query: str) -> float:
+    def _timed_sweep_s(self, expected_s: float, idle_query: str) -> float:
         """How long the analyzer is busy with one trigger, the link's own delay left out."""
         now = self.link.clock.now
-        self._sweep_timeout_s = 2 * longest_s + self.settings.timeout_s
+        self._sweep_timeout_s = _SLOWEST * expected_s + self.settings.timeout_s
         round_trip_s = stimulus.shortest_s(lambda: self.link.query(idle_query), now)
-        return max(stimulus.shortest_s(self._trigger, now) - round_trip_s, 1e-4)
+        elapsed_s = stimulus.shortest_s(self._trigger, now)
+        if elapsed_s < expected_s / _SLOWEST:
+            raise InstrumentError(
+                f"{self.link.label} called a sweep of {expected_s:.3g} s done after "
+                f"{elapsed_s:.3g} s, so its data would be stale. Check that the channel is "
+                "displayed and sweeps."
+            )
+        return max(elapsed_s - round_trip_s, min(expected_s, elapsed_s))

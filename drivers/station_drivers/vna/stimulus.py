@@ -99,6 +99,11 @@ def shortest_s(action: Callable[[], object], now: Callable[[], float]) -> float:
     return min(times_s)
 
 
+def driven_ports(total_s: float, one_port_s: float, most: int) -> int:
+    """A pass is counted only if most of it fits: retrace and band switching also take time."""
+    return min(max(int(total_s / max(one_port_s, 1e-9) + 0.25), 1), most)
+
+
 def window(
     total_s: float, pass_s: float, sweeps: int = 1, ports: int = 1, source_port: int = 1
 ) -> tuple[float, float]:

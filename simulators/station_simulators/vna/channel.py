@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -34,6 +34,8 @@ class Model:
     #: What a point takes beyond 1 / IF bandwidth, and a trigger beyond its points.
     point_overhead_s: float = 150e-6
     trigger_overhead_s: float = 4e-3
+    #: Both ports in turn at each point, instead of a pass for each.
+    drives_ports_per_point: bool = False
 
     def has(self, parameter: str) -> bool:
         return bool(re.fullmatch(f"S[1-{self.ports}]{{2}}", parameter))
@@ -47,6 +49,14 @@ class Model:
         return min(max(frequency_hz, self.range_hz[0]), self.range_hz[1])
 
 
+def pick_model(models: Mapping[str, Model], name: str | None, signal: Signal) -> Model:
+    """The one named, or else the first that reaches the antenna's band."""
+    if name is not None:
+        return models[name]
+    reaching = (model for model in models.values() if model.range_hz[1] >= signal.stimulus[1])
+    return next(reaching, max(models.values(), key=lambda model: model.range_hz[1]))
+
+
 @dataclass(kw_only=True)
 class Settings:
     """What a user sees of one channel. The defaults are those at power-on."""
@@ -56,6 +66,8 @@ class Settings:
     points: int
     sweep_type: str = "LIN"
     cw_hz: float = 1e9
+    #: The frequencies of a segmented sweep.
+    list_hz: tuple[float, ...] = ()
     if_bandwidth_hz: float = 1000.0
     power_dbm: float = 0.0
     averaging: bool = False
@@ -125,7 +137,7 @@ class Channel:
         elif name == "points":
             value = model.legal_points(value)
         elif name == "if_bandwidth_hz":
-            value = min(model.bandwidths_hz, key=lambda legal: abs(legal - value))
+            value = float(min(model.bandwidths_hz, key=lambda legal: abs(legal - value)))
         elif name == "power_dbm":
             value = min(max(value, model.power_dbm[0]), model.power_dbm[1])
         elif name in ("average_count", "sweep_count"):
@@ -137,20 +149,23 @@ class Channel:
             state.start_hz = min(state.start_hz, value)
 
     def frequencies_hz(self) -> NDArray[np.float64]:
-        if (key := (self.stimulus(), self.state.cw_hz)) != self._axis_key:
+        if (key := (self.stimulus(), self.state.cw_hz, self.state.list_hz)) != self._axis_key:
             start_hz, stop_hz, points, kind = self.stimulus()
             if kind in ("CW", "POIN", "POW"):
                 start_hz = stop_hz = self.state.cw_hz
             space = np.geomspace if kind == "LOG" else np.linspace
             self._axis_key, self._axis_hz = key, space(start_hz, stop_hz, points)
-            self._fractions = (np.arange(points) + 0.5) / points
+            if kind == "SEGM":
+                self._axis_hz = np.array(self.state.list_hz)
+            self._fractions = (np.arange(len(self._axis_hz)) + 0.5) / len(self._axis_hz)
             self._data, self._last = {}, (0.0, 0, [])
         return self._axis_hz
 
     def pass_s(self) -> float:
         state = self.state
         point_s = 1 / state.if_bandwidth_hz + self.model.point_overhead_s
-        return state.points * point_s * self._repeats_per_point()
+        point_s *= 2 if self.model.drives_ports_per_point else 1
+        return len(self.frequencies_hz()) * point_s * self._repeats_per_point()
 
     def sweeps_per_average(self) -> int:
         state = self.state
@@ -195,6 +210,8 @@ class Channel:
         return state.average_count if state.averaging and state.average_mode == "POIN" else 1
 
     def _sources(self) -> list[str]:
+        if self.model.drives_ports_per_point:
+            return ["1"]
         both = "12" if self.state.two_port and self.state.correction else ""
         return sorted({*both, *(parameter[2] for parameter in self.state.traces.values())})
 
@@ -222,11 +239,14 @@ class Channel:
         averaged = min(sweeps, self.sweeps_per_average())
         passes_before = (sweeps - (averaged + 1) / 2) * len(sources)
         passes_before += sources.index(parameter[2]) if parameter[2] in sources else 0
-        times_s = first_s + (passes_before + self._fractions) * pass_s
+        times_s = self._fractions * pass_s + (first_s + passes_before * pass_s)
+        if not 0 <= times_s[0] <= times_s[-1] <= self._timeline.now():
+            # The settings changed under the sweep, or it began before the simulation did.
+            times_s = np.clip(times_s, 0.0, self._timeline.now())
         values = self._signal.measure(
             parameter,
             self._axis_hz,
-            np.clip(times_s, 0.0, self._timeline.now()),
+            times_s,
             if_bandwidth_hz=state.if_bandwidth_hz,
             averages=averaged * self._repeats_per_point(),
             power_dbm=state.power_dbm if self.rf_on() else -200.0,

@@ -37,7 +37,7 @@ _MODEL_BY_FORM = {
 
 
 class PnaSimulator(ScpiSimulator):
-    sweep_types = ("LINear", "LOGarithmic", "POWer", "CW")
+    fixed_types = ("CW",)
     defaults = MappingProxyType({"format": "ASC,+0", "byte_order": "NORM", "trigger": "IMM"})
 
     def __init__(self, wire: Wire, signal: Signal, options: Mapping[str, Any]) -> None:
@@ -71,15 +71,12 @@ class PnaSimulator(ScpiSimulator):
 
     def _define(self) -> None:
         on, sense = self.on, "[SENSe#]"
-        self._define_sweep_time()
+        self._define_sweep_timing()
         self._global("FORMat[:DATA]", "format", self._sized_format)
         self._global(
             "TRIGger[:SEQuence]:SOURce",
             "trigger",
             lambda call: call.choice("IMMediate", "EXTernal", "MANual"),
-        )
-        self._setting(
-            f"{sense}:SWEep:GENeration", "generation", lambda c: c.choice("STEPped", "ANALog")
         )
         self._setting(f"{sense}:SWEep:GROups:COUNt", "sweep_count", Call.number)
         self._setting(f"{sense}:AVERage:MODE", "average_mode", lambda c: c.choice("SWEep", "POINt"))
@@ -114,14 +111,9 @@ class PnaSimulator(ScpiSimulator):
         on(f"{calc}:PARameter:MNUMber[:SELect]?", lambda c: f"+{self._numbers[self._selected(c)]}")
         on(
             f"{calc}:PARameter:DELete[:NAME]",
-            lambda c: self._remove_trace(self._channel(c), self._known_trace(c)),
+            lambda c: self._remove_trace(c, self._known_trace(c)),
         )
-        on(
-            f"{calc}:DATA?",
-            lambda c: self._trace_data(
-                self._channel(c), self._selected(c), c.choice("SDATA", "FDATA") == "FDATA"
-            ),
-        )
+        on(f"{calc}:DATA?", lambda c: self._selected_data(c, "SDATA", "FDATA"))
         on(f"{calc}:CORRection:INDicator?", self._indicator)
         on("CALCulate|SENSe#:X[:VALues]?", self._axis)
 
@@ -136,7 +128,7 @@ class PnaSimulator(ScpiSimulator):
             self._create(call, f"CH{channel}_{call.text()}_{number}", call.text(), number)
 
         on(f"{trace}:DEFine", create)
-        on(f"{trace}:DELete", lambda c: self._remove_trace(self._channel(c), name(c)))
+        on(f"{trace}:DELete", lambda c: self._remove_trace(c, name(c)))
         on(f"{trace}:PARameter?", lambda c: f'"{self._channel(c).state.traces[name(c)]}"')
         on(f"{trace}:DATA:SDATA?", lambda c: self._trace_data(self._channel(c), name(c)))
         on(f"{trace}:DATA:FDATA?", lambda c: self._trace_data(self._channel(c), name(c), True))
@@ -160,9 +152,6 @@ class PnaSimulator(ScpiSimulator):
             raise CommandError(-221)
         self._channel(call).state.traces[name] = self._parameter(parameter)
         self._numbers[name] = number
-
-    def _select(self, call: Call, name: str) -> None:
-        self._channel(call).state.selected = name
 
     def _measurement_numbers(self, call: Call) -> str:
         names = self._all_names()

@@ -19,16 +19,8 @@ CHANNELS = (1, 2, 3, 4)
 _STIMULUS = ("start_hz", "stop_hz", "points", "sweep_type")
 
 
-def pick_model(models: Mapping[str, Model], name: str | None, signal: Signal) -> Model:
-    """The one named, or else the first that reaches the antenna's band."""
-    if name is not None:
-        return models[name]
-    reaching = (model for model in models.values() if model.range_hz[1] >= signal.stimulus[1])
-    return next(reaching, max(models.values(), key=lambda model: model.range_hz[1]))
-
-
 class ScpiSimulator(ABC):
-    sweep_types: ClassVar[tuple[str, ...]]
+    fixed_types: ClassVar[tuple[str, ...]] = ()
     #: Settings of the whole instrument at power-on.
     defaults: ClassVar[Mapping[str, Any]]
     #: Whether whole numbers are sent with a sign, and the fixed digits of a block's length.
@@ -105,7 +97,7 @@ class ScpiSimulator(ABC):
         self._setting(f"{sense}:FREQuency:STOP", "stop_hz", Call.number)
         self._setting(f"{sense}:FREQuency:CW|FIXed", "cw_hz", Call.number)
         self._setting(f"{sense}:SWEep:POINts", "points", Call.number)
-        self._setting(f"{sense}:SWEep:TYPE", "sweep_type", lambda c: c.choice(*self.sweep_types))
+        self._setting(f"{sense}:SWEep:TYPE", "sweep_type", self._sweep_type)
         self._setting(f"{sense}:BANDwidth|BWIDth[:RESolution]", "if_bandwidth_hz", Call.number)
         self._setting(f"{sense}:AVERage[:STATe]", "averaging", Call.flag)
         self._setting(f"{sense}:AVERage:COUNt", "average_count", Call.number)
@@ -113,7 +105,10 @@ class ScpiSimulator(ABC):
         self._setting("SOURce#:POWer#[:LEVel][:IMMediate][:AMPLitude]", "power_dbm", Call.number)
         on(f"{sense}:AVERage:CLEar", lambda call: self._channel(call).clear_average())
 
-    def _define_sweep_time(self) -> None:
+    def _define_sweep_timing(self) -> None:
+        self._setting(
+            "[SENSe#]:SWEep:GENeration", "generation", lambda c: c.choice("STEPped", "ANALog")
+        )
         self.on("[SENSe#]:SWEep:TIME?", lambda call: self._text(self._channel(call).pass_s()))
         # Always as fast as it can.
         self.on("[SENSe#]:SWEep:TIME", lambda call: None)
@@ -137,6 +132,12 @@ class ScpiSimulator(ABC):
         if call.suffixes[0] not in self.channels:
             raise CommandError(-114)
         return self.channels[call.suffixes[0]]
+
+    def _sweep_type(self, call: Call) -> str:
+        kind = call.choice("LINear", "LOGarithmic", "POWer", "SEGMent", *self.fixed_types)
+        if kind == "SEGM" and not self._channel(call).state.list_hz:
+            raise CommandError(-221)
+        return kind
 
     def _may_correct(self, call: Call) -> bool:
         if call.flag() and self._channel(call).calibrated is None:
@@ -168,7 +169,28 @@ class ScpiSimulator(ABC):
     def _catalog(self, call: Call) -> str:
         return ",".join(",".join(trace) for trace in self._channel(call).state.traces.items())
 
-    def _remove_trace(self, channel: Channel, name: str) -> None:
+    def _select(self, call: Call, name: str) -> None:
+        self._channel(call).state.selected = name
+
+    def _selected_data(self, call: Call, complex_form: str, formatted_form: str) -> bytes:
+        formatted = call.choice(complex_form, formatted_form).startswith("F")
+        return self._trace_data(self._channel(call), self._selected(call), formatted)
+
+    def _sweeps_per_trigger(self, channel: Channel) -> int:
+        return 1
+
+    def _sweep_in_turn(self, channels: list[Channel]) -> None:
+        if channels:
+            sweeps = self._sweeps_per_trigger(channels[0])
+            channels[0].start(sweeps, lambda: self._sweep_in_turn(channels[1:]))
+        else:
+            self._swept()
+
+    def _swept(self) -> None:
+        self.parser.resume()
+
+    def _remove_trace(self, call: Call, name: str) -> None:
+        channel = self._channel(call)
         del channel.state.traces[name]
         if channel.state.selected == name:
             channel.state.selected = ""
@@ -195,7 +217,7 @@ class ScpiSimulator(ABC):
     def _values(self, channel: Channel, name: str) -> NDArray[np.complex128]:
         free_running = channel.state.continuous and self.state["trigger"] in ("IMM", "INT")
         values = channel.data(channel.state.traces[name], free_running)
-        return np.full(channel.state.points, self.unmeasured) if values is None else values
+        return np.full(len(channel.frequencies_hz()), self.unmeasured) if values is None else values
 
     def _trace_data(self, channel: Channel, name: str, formatted: bool = False) -> bytes:
         values = self._values(channel, name)

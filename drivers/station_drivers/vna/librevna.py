@@ -1,0 +1,163 @@
+"""LibreVNA, through the SCPI server of its GUI. Each query's reply is a line of its own."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from station_drivers.errors import InstrumentError, SettingsError
+from station_drivers.links import Links
+from station_drivers.protocols import SweepSetup
+from station_drivers.settings import DriverOptions, VnaSettings
+from station_drivers.visa_link import VisaLink
+from station_drivers.vna import replies, stimulus
+from station_drivers.vna.plan import Plan, ask
+from station_drivers.vna.session import VnaSession
+
+# Before it, *OPC? did not wait for the sweep.
+_OLDEST_VERSION = (1, 6)
+_FAILED = 32 | 16
+_START, _STOP, _POINTS = "VNA:FREQ:START", "VNA:FREQ:STOP", "VNA:ACQ:POINTS"
+_HARDWARE_FLAGS = {
+    "DEV:STA:UNLO?": "an unlocked synthesizer",
+    "DEV:STA:ADCOVER?": "an overloaded receiver",
+    "DEV:STA:UNLEV?": "a source that cannot reach its level",
+}
+
+
+class LibreVna(VnaSession[VisaLink]):
+    name = "librevna"
+    Options = DriverOptions
+
+    def __init__(self, settings: VnaSettings, links: Links) -> None:
+        super().__init__(settings, VisaLink(settings, links, model=self.name))
+        stimulus.checked_options(self.Options, settings, self.link.label)
+        if settings.channel != 1:
+            raise SettingsError(f"{self.link.label} has only channel 1.")
+        self._trace = ""
+        self._points = 0
+        #: None at zero span, where the x values are times.
+        self._axis_hz: NDArray[np.float64] | None = None
+
+    def connect(self) -> str:
+        identity = super().connect()
+        version = re.search(r"(\d{1,4})\.(\d{1,4})", identity.rpartition(",")[2])
+        if version and (int(version[1]), int(version[2])) < _OLDEST_VERSION:
+            self.identity = ""
+            raise InstrumentError(
+                f"{self.link.label} is {identity!r}, which can report a sweep as done before it "
+                "is. Update the LibreVNA-GUI to 1.6.0 or later."
+            )
+        if "not connected" in identity.lower():
+            self.identity = ""
+            raise InstrumentError(
+                f"{self.link.label} has no device. Plug it in, and connect to it in the GUI."
+            )
+        return identity
+
+    def _plan(self, plan: Plan) -> None:
+        settings = self.settings
+        plan.set("DEV:MODE", "VNA")
+        single = plan.flag("VNA:ACQ:SINGLE")
+        running = replies.flag(self.link, ask(self.link, "VNA:ACQ:RUN?")) and not single
+        plan.add(
+            ["VNA:ACQ:STOP"],
+            [f"VNA:ACQ:SINGLE {str(single).upper()}", "VNA:ACQ:RUN" if running else "VNA:ACQ:STOP"],
+        )
+        plan.set("VNA:SWEEP", "FREQUENCY")
+        self._plan_trace(plan)
+        found = plan.span(_START, _STOP, _POINTS)
+        plan.found("VNA:CAL:ACTIVE")
+        if plan.set("VNA:SWEEPTYPE", "LIN" if stimulus.sets_stimulus(settings) else None):
+            plan.warnings.append("The analyzer's sweep was logarithmic. It is linear for this run.")
+        if stimulus.sets_stimulus(settings):
+            start_hz, stop_hz, points = stimulus.wanted_stimulus(
+                settings, found, 2, self.link.label
+            )
+            # It takes only whole numbers of hertz.
+            plan.set_together({_POINTS: points, _START: round(start_hz), _STOP: round(stop_hz)})
+        plan.set("VNA:ACQ:IFBW", settings.if_bandwidth_hz and round(settings.if_bandwidth_hz))
+        plan.set("VNA:STIM:LVL", settings.power_dbm)
+        plan.set("VNA:ACQ:AVG", settings.averages)
+
+    def _plan_trace(self, plan: Plan) -> None:
+        link, parameter = self.link, self.settings.parameter
+        ours = f"STATION{parameter}"
+        names = ask(link, "VNA:TRAC:LIST?").split(",")
+        plan.watched.append("VNA:TRAC:LIST?")
+        live = {"PARAM": parameter, "PAUSED": "FALSE", "TYPE": "OVERWRITE"}
+        usable = (
+            name
+            for name in names
+            if name != ours
+            and re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII)
+            and all(ask(link, f"VNA:TRAC:{key}? {name}") == value for key, value in live.items())
+        )
+        self._trace = next(usable, ours)
+        if self._trace == ours:
+            create = [] if ours in names else [f"VNA:TRAC:NEW {ours}"]
+            plan.add([*create, f"VNA:TRAC:PARAM {ours} {parameter}"], [f"VNA:TRAC:DEL {ours}"])
+        plan.watched += [f"VNA:TRAC:{key}? {self._trace}" for key in live]
+
+    def _describe(self, plan: Plan) -> SweepSetup:
+        self._points, averages = self._count(f"{_POINTS}?"), self._count("VNA:ACQ:AVG?")
+        if_bandwidth_hz = self._number("VNA:ACQ:IFBW?", least=1)
+        total_s = self._timed_sweep_s(self._points * averages / if_bandwidth_hz, "*ESR?")
+        start_hz, stop_hz = self._number(f"{_START}?", 1), self._number(f"{_STOP}?", 1)
+        self._axis_hz = None
+        if start_hz != stop_hz:
+            self._axis_hz = replies.frequencies(self.link, self._table()[:, 0])
+        self._fetch()
+        plan.warnings += [
+            f"The analyzer reports {fault}. Check the power and the frequencies."
+            for query, fault in _HARDWARE_FLAGS.items()
+            if self._flag(query)
+        ]
+        was, now = plan.found("VNA:CAL:ACTIVE"), ask(self.link, "VNA:CAL:ACTIVE?")
+        return SweepSetup(
+            frequencies_hz=np.full(1, start_hz) if self._axis_hz is None else self._axis_hz,
+            sweep_time_s=total_s,
+            # It drives both ports at each point before it moves on.
+            window=stimulus.window(total_s, total_s, averages),
+            if_bandwidth_hz=if_bandwidth_hz,
+            power_dbm=self._number("VNA:STIM:LVL?"),
+            averages=averages,
+            correction=self._correction(plan, was.upper() != "NONE", now.upper() != "NONE", now),
+        )
+
+    def _trigger(self) -> None:
+        # SINGLE does nothing while the last sweep still counts as running.
+        message = "VNA:ACQ:STOP;:VNA:ACQ:SINGLE TRUE;*OPC?"
+        if (reply := self.link.query(message, self._sweep_timeout_s)) != "1":
+            raise self.link.garbled(reply, "the end of a sweep")
+
+    def _fetch(self) -> NDArray[np.complex128]:
+        table = self._table()
+        if self._axis_hz is not None and not np.array_equal(table[:, 0], self._axis_hz):
+            raise self.link.garbled(str(table[:, 0]), "the configured frequencies")
+        return replies.complex_values(self.link, table[:, 1:])
+
+    def _table(self) -> NDArray[np.float64]:
+        reply = self.link.query_lines(f"VNA:ACQ:FIN?;:VNA:TRAC:DATA? {self._trace}", 2)
+        return finished_table(self.link, reply, self._points)
+
+    def _settle(self) -> None:
+        self._failed()
+
+    def _check_accepted(self, message: str, plan: Plan) -> None:
+        if self._failed():
+            raise self._refused(message, "it gives no reason")
+
+    def _failed(self) -> bool:
+        return bool(int(replies.number(self.link, self.link.query("*ESR?"))) & _FAILED)
+
+
+def finished_table(source: replies.Source, reply: bytes, points: int) -> NDArray[np.float64]:
+    """Rows of x, real and imaginary part, from "TRUE" and a line of "[x,re,im],[x,re,im]"."""
+    finished, _, data = reply.partition(b"\n")
+    data = data.strip()
+    if finished.strip() != b"TRUE" or data[:1] + data[-1:] != b"[]":
+        raise source.garbled(reply, "a finished trace")
+    if data.count(b"],[") != points - 1:
+        raise source.garbled(data, f"{points} points")
+    return replies.text_numbers(source, data[1:-1].replace(b"],[", b","), 3 * points).reshape(-1, 3)

@@ -1,0 +1,162 @@
+"""NanoVNA, NanoVNA-H and -H4 on their USB serial port. The V2 has another protocol."""
+
+import re
+import struct
+from typing import Annotated, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from station_drivers.errors import SettingsError
+from station_drivers.links import Links
+from station_drivers.protocols import SweepSetup
+from station_drivers.settings import DriverOptions, VnaSettings
+from station_drivers.vna import replies, stimulus
+from station_drivers.vna.nanovna_shell import NanoVnaShell
+from station_drivers.vna.plan import Plan, ask
+from station_drivers.vna.session import VnaSession
+
+_MASK_BY_PARAMETER = {"S11": 2, "S21": 4}
+_FREQUENCY, _NO_DELAY, _NO_OFFSET, _BINARY = 1, 16, 32, 128
+_POINT = np.dtype([("hz", "<u4"), ("value", "<f4", 2)])
+_BANDWIDTH = re.compile(r"bandwidth (\d{1,4}) \(([1-9]\d{0,6})Hz\)", re.ASCII)
+_LARGEST_DIVIDER = 511
+
+
+class NanoVnaOptions(DriverOptions):
+    #: "legacy" is for firmware whose `scan` prints nothing.
+    transfer: Literal["auto", "binary", "text", "legacy"] = "auto"
+    #: `scan` accepts any frequency, and returns noise for one out of range.
+    highest_hz: Annotated[float, Field(gt=0, lt=2**32)] = 2.7e9
+
+
+class NanoVna(VnaSession[NanoVnaShell]):
+    name = "nanovna"
+    Options = NanoVnaOptions
+
+    def __init__(self, settings: VnaSettings, links: Links) -> None:
+        super().__init__(settings, NanoVnaShell(settings, links))
+        label = self.link.label
+        self.options = stimulus.checked_options(self.Options, settings, label)
+        if settings.parameter not in _MASK_BY_PARAMETER or settings.channel != 1:
+            raise SettingsError(f"{label} measures only S11 and S21, in channel 1.")
+        if max(settings.start_hz or 0, settings.stop_hz or 0) > self.options.highest_hz:
+            raise SettingsError(
+                f"{label} reaches only {self.options.highest_hz / 1e9:g} GHz. Lower the "
+                "frequencies, or raise the option highest_hz if this model goes further."
+            )
+        self._transfer = self.options.transfer
+        self._span = (0, 0)
+        self._points = self._mask = 0
+        self._reply = b""
+        self._axis_hz = np.empty(0)
+
+    def _identify(self) -> str:
+        board = ask(self.link, "info").partition("\r")[0].removeprefix("Board:").strip()
+        return f"{board if board != 'info?' else 'NanoVNA'},{ask(self.link, 'version')}"
+
+    def _plan(self, plan: Plan) -> None:
+        link, settings = self.link, self.settings
+        panel = ask(link, "sweep")
+        start_hz, stop_hz, points = (
+            replies.count(link, word, 2**32) for word in _three(link, panel)
+        )
+        found = (start_hz, stop_hz, points)
+        wanted = stimulus.wanted_stimulus(settings, found, 2, link.label)
+        self._span, self._points = (round(wanted[0]), round(wanted[1])), wanted[2]
+        # `scan` pauses the screen and overwrites the number of points.
+        plan.add([], [f"sweep {start_hz} {stop_hz} {points}", "resume"])
+        plan.restored["sweep"] = panel
+        plan.watched += ["sweep", "bandwidth", "cal"]
+        bandwidth = _BANDWIDTH.fullmatch(ask(link, "bandwidth"))
+        if bandwidth and settings.if_bandwidth_hz:
+            widest_hz = (int(bandwidth[1]) + 1) * int(bandwidth[2])
+            divider = min(max(round(widest_hz / settings.if_bandwidth_hz) - 1, 0), _LARGEST_DIVIDER)
+            plan.add([f"bandwidth {divider}"], [f"bandwidth {bandwidth[1]}"])
+            plan.restored["bandwidth"] = bandwidth[0]
+        if self.options.transfer == "auto":
+            self._transfer = "binary" if "scan_bin" in ask(link, "help").split() else "text"
+
+    def _describe(self, plan: Plan) -> SweepSetup:
+        bandwidth = _BANDWIDTH.fullmatch(ask(self.link, "bandwidth"))
+        if_bandwidth_hz = float(bandwidth[2]) if bandwidth else None
+        self._mask = _FREQUENCY | _MASK_BY_PARAMETER[self.settings.parameter]
+        self._mask |= _NO_DELAY | _NO_OFFSET | (_BINARY if self._transfer == "binary" else 0)
+        self._fit_scan_to_firmware()
+        total_s = self._timed_sweep_s(self._points / (if_bandwidth_hz or 1000.0), "version")
+        if self._transfer == "legacy":
+            listed = ask(self.link, "frequencies").encode("latin-1")
+            self._axis_hz = replies.text_numbers(self.link, listed, self._points)
+        else:
+            self._axis_hz = self._table()[0]
+        expected_hz = np.linspace(*self._span, self._points)
+        if not np.allclose(self._axis_hz, expected_hz, rtol=0, atol=2):
+            raise self.link.garbled(str(self._axis_hz), "the frequencies asked for")
+        return SweepSetup(
+            frequencies_hz=self._axis_hz,
+            sweep_time_s=total_s,
+            if_bandwidth_hz=if_bandwidth_hz,
+            correction="on" if "cal'ed" in ask(self.link, "cal").split() else "off",
+        )
+
+    def _fit_scan_to_firmware(self) -> None:
+        """Learn the firmware's limits from how it refuses a scan, which then measures nothing."""
+        start_hz, stop_hz = self._span
+        if self._transfer != "legacy":
+            refusal = ask(self.link, f"scan {start_hz} {stop_hz} 9999 0")
+            if refusal.startswith("usage") and self.options.transfer == "auto":
+                self._transfer = "legacy"
+        if self._transfer == "legacy":
+            refusal = ask(self.link, f"scan {start_hz} {stop_hz} 9999")
+        most = re.fullmatch(r"sweep points exceeds range ?(\d{0,4})", refusal, re.ASCII)
+        if not most:
+            raise self._refused("scan", f"{refusal[:60]!r}; its firmware may need an update")
+        self._points = min(self._points, int(most[1] or 101))
+
+    def _trigger(self) -> None:
+        scan = f"scan {self._span[0]} {self._span[1]} {self._points}"
+        size = 4 + _POINT.itemsize * self._points if self._transfer == "binary" else 0
+        if self._transfer != "legacy":
+            scan += f" {self._mask}"
+        self._reply = self.link.query_bytes(scan, self._sweep_timeout_s, size)
+
+    def _fetch(self) -> NDArray[np.complex128]:
+        link = self.link
+        if self._transfer == "legacy":
+            if self._reply:
+                raise link.garbled(self._reply, "the prompt")
+            data = link.query_bytes(f"data {int(self.settings.parameter == 'S21')}")
+            return replies.complex_values(link, replies.text_numbers(link, data, 2 * self._points))
+        axis_hz, values = self._table()
+        if not np.array_equal(axis_hz, self._axis_hz):
+            raise link.garbled(str(axis_hz), "the configured frequencies")
+        return values
+
+    def _table(self) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
+        return scan_table(self.link, self._reply, self._mask, self._points)
+
+    def _settle(self) -> None:
+        """The shell does one thing at a time, and keeps no errors."""
+
+    def _check_accepted(self, message: str, plan: Plan) -> None:
+        """Only the bandwidth is set, and that is read back."""
+
+
+def scan_table(
+    source: replies.Source, reply: bytes, mask: int, points: int
+) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
+    """The frequencies and values that `scan` printed."""
+    if not mask & _BINARY:
+        rows = replies.text_numbers(source, reply, 3 * points).reshape(-1, 3)
+        return rows[:, 0], replies.complex_values(source, rows[:, 1:])
+    if reply[:4] != struct.pack("<HH", mask, points) or len(reply) != 4 + _POINT.itemsize * points:
+        raise source.garbled(reply, f"a block of {points} points")
+    table = np.frombuffer(reply, _POINT, offset=4)
+    return table["hz"].astype(np.float64), replies.complex_values(source, table["value"])
+
+
+def _three(source: replies.Source, reply: str) -> list[str]:
+    if len(words := reply.split()) != 3:
+        raise source.garbled(reply, "start, stop and points")
+    return words

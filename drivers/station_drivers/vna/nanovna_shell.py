@@ -1,0 +1,84 @@
+"""The NanoVNA's text shell: it echoes a command, replies, and prompts with no line end."""
+
+import itertools
+import re
+
+from station_drivers.errors import LinkError
+from station_drivers.links import Links
+from station_drivers.serial_link import SerialLink
+from station_drivers.settings import AxisSettings, VnaSettings
+
+_PROMPT = b"ch> "
+
+
+def serial_port(resource: str) -> str:
+    """The pyserial port or URL that a VISA address stands for; anything else as it is."""
+    if tcp := re.fullmatch(r"TCPIP\d*::(.+)::(\d+)::SOCKET", resource, re.IGNORECASE):
+        return f"socket://{tcp[1]}:{tcp[2]}"
+    if serial := re.fullmatch(r"ASRL(.+?)(::INSTR)?", resource, re.IGNORECASE):
+        return f"COM{serial[1]}" if serial[1].isdigit() else serial[1]
+    return resource
+
+
+class NanoVnaShell:
+    def __init__(self, settings: VnaSettings, links: Links) -> None:
+        port = AxisSettings(
+            name="analyzer",
+            port=serial_port(settings.resource),
+            rotary=False,
+            timeout_s=settings.timeout_s,
+        )
+        self._serial = SerialLink(port, links, model="nanovna", baud_rate=115200)
+        self.clock = links.clock
+        self.label = f"The analyzer (nanovna) at {settings.resource}"
+        self._serial.label = self.label
+        self.in_step = False
+        #: The longest that the command in progress can hold up the next.
+        self._busy_s = settings.timeout_s
+        self._tokens = itertools.count(1)
+
+    def open(self) -> None:
+        """Skip all that is owed, up to the complaint about a word that was never sent before."""
+        self.in_step = False
+        if self._serial.dropped:
+            self._serial.close()
+        self._serial.open()
+        token = f"sync{next(self._tokens)}".encode()
+        try:
+            self._serial.write(b"\r" + token + b"\r")
+            self._serial.read_until(token + b"?\r\n" + _PROMPT, self._busy_s)
+        except LinkError:
+            # After a restart the old port can be dead without saying so.
+            self._serial.close()
+            raise
+        self.in_step = True
+
+    def close(self) -> None:
+        self.in_step = False
+        self._serial.close()
+
+    def write(self, message: str) -> None:
+        self.query(message)
+
+    def query(self, message: str, timeout_s: float | None = None) -> str:
+        return self.query_bytes(message, timeout_s).decode("latin-1").strip()
+
+    def query_bytes(self, message: str, timeout_s: float | None = None, size: int = 0) -> bytes:
+        """The reply, of which the first `size` bytes are binary and may look like a prompt."""
+        if not self.in_step:
+            raise LinkError(f"{self.label} is not connected, or may still owe a reply.")
+        command, serial = message.encode("latin-1", "replace"), self._serial
+        self.in_step, self._busy_s = False, timeout_s or serial.timeout_s
+        serial.write(command + b"\r")
+        if (echo := serial.read_until(b"\r\n")) != command:
+            raise self.garbled(echo, f"the echo of {message!r}")
+        reply = serial.read_exactly(size, timeout_s) + serial.read_until(_PROMPT, timeout_s)
+        self.in_step = True
+        return reply
+
+    def garbled(self, reply: bytes | str, expected: str) -> LinkError:
+        self.in_step = False
+        return LinkError(
+            f"{self.label} answered {reply[:60]!r} where {expected} was expected. Check the "
+            "cable, and that it has the text shell, which the NanoVNA V2 lacks."
+        )
