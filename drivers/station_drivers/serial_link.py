@@ -41,6 +41,7 @@ class SerialLink:
         self._port: serial.Serial | None = None
         self._buffer = bytearray()
         self._writing = threading.RLock()
+        self._stop = b""
         self._halted = False
         self._stopping = False
         self.dropped = False
@@ -94,11 +95,14 @@ class SerialLink:
         with self._writing:
             self._refuse_if_halted()
             self._send(data)
+            if self._halted and not self._stopping:
+                # A signal handler ran since the check above, so its stop may have gone out first.
+                self._send(self._stop)
 
     def interrupt(self, data: bytes) -> None:
         """Send a stop from any thread, and refuse all other traffic until it is confirmed."""
         with self._writing:
-            self._halted = True
+            self._stop, self._halted = data, True
             self._send(data)
 
     @contextlib.contextmanager

@@ -1,0 +1,116 @@
+"""One axis of a Grbl 1.1, grblHAL or FluidNC controller. A degree is what Grbl calls a mm."""
+
+import math
+
+from pydantic import Field
+
+from station_drivers.axes.grbl_board import Board, Move
+from station_drivers.axes.grbl_replies import AXIS_LETTERS
+from station_drivers.errors import LinkError, SettingsError
+from station_drivers.links import Links
+from station_drivers.protocols import AxisInfo, AxisStatus
+from station_drivers.serial_link import SerialLink
+from station_drivers.settings import AxisSettings, DriverOptions
+
+# Positions are printed with three decimals.
+_FINEST = 0.001
+_STEPS, _RATE, _ACCELERATION = 100, 110, 120
+
+
+class Grbl:
+    class Options(DriverOptions):
+        poll_interval_s: float = Field(0.2, ge=0.1, le=2.0)
+        #: Clear an alarm found on connecting, and trust the position that the controller has.
+        unlock: bool = False
+        #: Home this axis alone, where the firmware can, instead of all on the controller.
+        home_alone: bool = False
+
+    def __init__(self, settings: AxisSettings, links: Links) -> None:
+        self._options = self.Options.model_validate(settings.options)
+        self._name = settings.name
+        self._letter = (settings.axis or "X").upper()
+        if self._letter not in set(AXIS_LETTERS):
+            raise SettingsError(
+                f"The {settings.name}'s axis is {settings.axis!r}. Grbl's axes are letters: "
+                f"{', '.join(AXIS_LETTERS)}."
+            )
+        board = links.shared(
+            settings.port,
+            lambda: Board(SerialLink(settings, links, model="Grbl", baud_rate=115200)),
+        )
+        if not isinstance(board, Board):
+            raise SettingsError(f"Two different drivers are set to the port {settings.port}.")
+        if (owner := board.names.setdefault(self._letter, settings.name)) != settings.name:
+            raise SettingsError(
+                f"The {owner} and the {settings.name} are both axis {self._letter} at "
+                f"{settings.port}. Give each its own letter."
+            )
+        board.may_unlock |= self._options.unlock
+        self._board = board
+        self._index = 0
+        self._top_speed = self._resolution = math.nan
+
+    def connect(self) -> AxisInfo:
+        board = self._board
+        if not board.connected - {self._letter}:
+            board.open()
+        index = self._index = board.index_of(self._letter)
+        self._resolution = max(1 / self._setting(_STEPS), _FINEST)
+        self._top_speed = self._setting(_RATE) / 60
+        board.connected.add(self._letter)
+        return AxisInfo(
+            identity=f"{board.profile.firmware} {board.profile.version}, axis {self._letter}",
+            resolution=self._resolution,
+            top_speed=self._top_speed,
+            acceleration=self._setting(_ACCELERATION),
+            limits=board.profile.soft_limits(index),
+            homed=not board.locked,
+            can_home=board.profile.can_home,
+            reports_in_motion=True,
+            sets_speed=True,
+            poll_interval_s=self._options.poll_interval_s,
+        )
+
+    def home(self, timeout_s: float) -> None:
+        command = f"$H{self._letter}" if self._options.home_alone else "$H"
+        self._connected().home(self._letter, command, timeout_s)
+
+    def start_move(self, target: float, speed: float | None = None) -> None:
+        board = self._connected()
+        if not abs(target) < 1e7 or not (speed is None or speed > 0):
+            raise SettingsError(f"The {self._name} cannot go to {target} at a speed of {speed}.")
+        speed = min(speed or math.inf, self._top_speed)
+        board.start(Move(self._letter, self._index, target, speed, self._resolution))
+
+    def status(self) -> AxisStatus:
+        place, moving = self._connected().read(self._letter)
+        return AxisStatus(place[self._index], moving)
+
+    def halt(self) -> None:
+        self._board.halt()
+
+    def stop(self) -> None:
+        self._board.stop()
+
+    def reconnect(self) -> None:
+        self._connected().reconnect(self._letter)
+
+    def close(self) -> None:
+        self._board.connected.discard(self._letter)
+        if not self._board.connected:
+            self._board.link.close()
+
+    def _connected(self) -> Board:
+        if self._letter not in self._board.connected:
+            raise LinkError(f"{self._board.link.label} is not connected.")
+        return self._board
+
+    def _setting(self, first: int) -> float:
+        number = first + self._index
+        value = self._board.profile.settings.get(number, 0.0)
+        if value <= 0:
+            raise SettingsError(
+                f"{self._board.link.label} has no usable ${number} for axis {self._letter}. "
+                "Set its steps, top rate and acceleration; FluidNC may need an update to list them."
+            )
+        return value

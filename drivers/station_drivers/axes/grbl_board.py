@@ -1,0 +1,251 @@
+"""One Grbl controller, shared by the axes on its port.
+
+Every move is a jog. A jog is cancelled without a reset and leaves nothing queued, so a banner
+means a restart, and a host that dies leaves no move behind for a resume button to start.
+"""
+
+import contextlib
+import math
+from dataclasses import dataclass
+
+from station_drivers.axes.grbl_dialogue import (
+    FEED_HOLD,
+    JOG_CANCEL,
+    PATIENCE_S,
+    RESET,
+    Dialogue,
+    Refused,
+)
+from station_drivers.axes.grbl_replies import Profile, Report, parse_profile
+from station_drivers.axes.grbl_stop import come_to_rest
+from station_drivers.errors import (
+    InstrumentError,
+    LinkError,
+    MotionFault,
+    NotHomed,
+    PositionLost,
+    SettingsError,
+)
+from station_drivers.serial_link import SerialLink
+
+# For this long after its `ok`, a move may not have begun, and the state still reads Idle.
+_STARTING_S = 0.25
+_PROFILE_READINGS = 5
+# The work offset is in every 10th report at rest and every 30th in motion.
+_REPORTS_FOR_OFFSET = 70
+
+
+@dataclass
+class Move:
+    letter: str
+    index: int
+    target: float
+    speed: float
+    resolution: float
+    starting_until_s: float = math.inf
+
+
+class Board:
+    profile: Profile
+
+    def __init__(self, link: SerialLink) -> None:
+        self.link = link
+        #: The name of the axis that has each letter, and the letters now connected.
+        self.names: dict[str, str] = {}
+        self.connected: set[str] = set()
+        self.may_unlock = False
+        #: In an alarm that is no news, as it is from power-up until it is homed.
+        self.locked = False
+        self.move: Move | None = None
+        self._dialogue = Dialogue(link, self._lose)
+        self._lost: dict[str, str] = {}
+        self._axis_count = 0
+        self._offset: tuple[float, ...] | None = None
+        self._homing = False
+        self._just_homed = False
+        self._unreachable = False
+
+    def open(self) -> None:
+        """Leaves the controller at rest, since in motion it will not say what it is."""
+        self.link.open()
+        self._dialogue.in_step = self._just_homed = False
+        self._axis_count, self._offset = 0, None
+        report = self._come_to_rest(1.5 * self.link.timeout_s)
+        if report.state == "Door":
+            raise self._dialogue.busy(report)
+        self.locked = report.state == "Alarm"
+        self.profile = self._read_profile()
+        if self.profile.settings.get(13):
+            raise SettingsError(f"{self.link.label} reports in inches. Send it $13=0.")
+        if self.locked and self.may_unlock:
+            self._dialogue.command("$X")
+        again = self._dialogue.report()
+        if len(again.place) != len(report.place):
+            raise self.link.garbled(str(again.place), f"a position of {len(report.place)} axes")
+        self._axis_count, self.locked = len(again.place), again.state == "Alarm"
+        self._lost.clear()
+
+    def index_of(self, letter: str) -> int:
+        letters = self.profile.letters[: self._axis_count]
+        if letter not in letters:
+            raise SettingsError(
+                f"{self.link.label} has no axis {letter}. Choose from: {', '.join(letters)}."
+            )
+        return letters.index(letter)
+
+    def read(self, letter: str) -> tuple[tuple[float, ...], bool]:
+        """The machine position, and whether this axis may be moving."""
+        self._prepare(letter)
+        asked_s = self.link.clock.now()
+        report = self._dialogue.report()
+        if report.shifted and self._offset is None:
+            report = self._learn_offset()
+        if report.state == "Alarm" and not self.locked:
+            self._dialogue.lose("is in alarm")
+        if report.state not in ("Idle", "Jog", "Run", "Home", "Alarm"):
+            raise self._dialogue.busy(report)
+        self.locked = report.state == "Alarm"
+        place, move = self._machine_place(report), self.move
+        if move is None:
+            return place, report.in_motion
+        arrived = abs(place[move.index] - move.target) <= move.resolution
+        if report.in_motion:
+            move.starting_until_s = -math.inf
+        elif asked_s >= move.starting_until_s or (arrived and self.profile.firmware != "FluidNC"):
+            self.move = None
+        return place, self.move is not None and move.letter == letter
+
+    def start(self, move: Move) -> None:
+        if self.move or self.locked:
+            self.read(move.letter)
+        if self.move:
+            raise InstrumentError(f"{self.link.label} is moving, and takes one move at a time.")
+        self._prepare(move.letter)
+        if self.locked:
+            raise NotHomed(
+                f"{self.link.label} is locked by an alarm. Home it; if it has no home switches, "
+                "check where it stands and set the option unlock = true."
+            )
+        self.move, self._just_homed = move, False
+        target, feed = round(move.target, 4) + 0.0, max(60 * move.speed, 0.001)
+        try:
+            self._dialogue.command(f"$J=G21 G90 G53 {move.letter}{target:.4f} F{feed:.3f}")
+        except Refused:
+            self.move = None
+            raise
+        finally:
+            move.starting_until_s = self.link.clock.now() + _STARTING_S
+
+    def home(self, letter: str, command: str, timeout_s: float) -> None:
+        if not self.profile.can_home:
+            raise SettingsError(
+                f"{self.link.label} has homing disabled ($22). Fit home switches and enable it, "
+                "or put the axis at its zero and restart the controller."
+            )
+        self._come_to_rest(PATIENCE_S)
+        if self._just_homed:
+            return
+        self._homing = True
+        try:
+            self._dialogue.command(command, timeout_s)
+        except LinkError as error:
+            self._come_to_rest(PATIENCE_S)
+            raise MotionFault(
+                f"{self.link.label} did not report the end of homing within {timeout_s:g} s. "
+                "Check its home switches and the cable."
+            ) from error
+        finally:
+            self._homing = False
+        for homed in command[2:] or self.names:
+            self._lost.pop(homed, None)
+        self._just_homed = command == "$H"
+        # After one axis's homing, the alarm may stay until the others have had theirs.
+        self.locked = not self._just_homed
+        self.read(letter)
+
+    def halt(self) -> None:
+        glimpse = self._dialogue.glimpse
+        stop = FEED_HOLD if glimpse and glimpse.state == "Run" else JOG_CANCEL
+        if self._abandon_homing():
+            self._dialogue.expect_banner()
+            stop = RESET
+        # On a dead link it is for `stop` to reopen it, or to say that it cannot.
+        with contextlib.suppress(LinkError):
+            self.link.interrupt(stop)
+
+    def stop(self) -> None:
+        with self.link.stopping():
+            # A controller that has just been given up on is not waited for once per axis.
+            patience_s = 0.0 if self._unreachable else PATIENCE_S
+            self._unreachable = True
+            self._come_to_rest(patience_s)
+            self._unreachable = False
+
+    def reconnect(self, letter: str) -> None:
+        self._dialogue.in_step = False
+        self.read(letter)
+
+    def _prepare(self, letter: str) -> None:
+        if letter in self._lost:
+            raise PositionLost(self._lost[letter])
+        self._dialogue.get_in_step()
+
+    def _come_to_rest(self, patience_s: float) -> Report:
+        dialogue, move = self._dialogue, self.move
+        dialogue.wants_reset |= self._abandon_homing()
+        before, resets = dialogue.glimpse, dialogue.resets
+        report = come_to_rest(dialogue, patience_s, move.starting_until_s if move else -math.inf)
+        self.move = None
+        if dialogue.resets > resets:
+            self._offset = None
+            # The banner that we took for our own reset's may have been a restart's.
+            if not any(report.place) and (move or (before and any(before.place))):
+                self._lose(f"{self.link.label} may have restarted: it reads 0. Home it.")
+        return report
+
+    def _abandon_homing(self) -> bool:
+        """Whether homing was under way, which only a reset ends."""
+        homing, self._homing = self._homing, False
+        if homing:
+            self._lose(f"{self.link.label} was stopped while homing. Home it again.")
+        return homing
+
+    def _lose(self, message: str) -> None:
+        self._lost = dict.fromkeys(self.names, message) | self._lost
+        self._just_homed, self._offset = False, None
+
+    def _read_profile(self) -> Profile:
+        """Noise can turn one digit into another, so it takes two readings that agree."""
+        earlier = None
+        for _ in range(_PROFILE_READINGS):
+            lines = self._dialogue.command("$I") + self._dialogue.command("$$")
+            if any("FluidNC" in line for line in lines):
+                with contextlib.suppress(Refused):
+                    lines += self._dialogue.command("$13")
+            if (profile := parse_profile(lines)) and profile == earlier:
+                return profile
+            earlier = profile
+        raise self.link.garbled(" ".join(lines), "the same version and settings twice")
+
+    def _learn_offset(self) -> Report:
+        earlier = None
+        for _ in range(_REPORTS_FOR_OFFSET):
+            report = self._dialogue.report()
+            if report.offset and report.offset == earlier and len(earlier) == self._axis_count:
+                self._offset = earlier
+                return report
+            earlier = report.offset or earlier
+            self.link.clock.sleep(0.02)
+        raise SettingsError(
+            f"{self.link.label} reports work coordinates without their offset. Send it $10=1."
+        )
+
+    def _machine_place(self, report: Report) -> tuple[float, ...]:
+        if len(report.place) != self._axis_count:
+            raise self.link.garbled(str(report.place), f"a position of {self._axis_count} axes")
+        if not report.shifted:
+            return report.place
+        if self._offset is None or report.offset not in (None, self._offset):
+            self._offset = None
+            raise self.link.garbled(str(report.offset), "an unchanged work offset")
+        return tuple(round(a + b, 4) for a, b in zip(report.place, self._offset, strict=True))

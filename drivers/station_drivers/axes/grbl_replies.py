@@ -1,0 +1,128 @@
+"""What Grbl, grblHAL and FluidNC say. Each parser gives None for a line that is not in form."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+AXIS_LETTERS = "XYZABCUVW"
+
+_NUMBER = r"-?(?:0|[1-9]\d{0,8})\.\d{3,4}"
+_PLACE = rf"{_NUMBER}(?:,{_NUMBER}){{0,8}}"
+_REPORT = re.compile(
+    r"<(Idle|Run|Jog|Hold|Alarm|Door|Check|Home|Sleep|Tool|Starting)(?::(\d{1,3}))?"
+    rf"\|([MW])Pos:({_PLACE})((?:\|[^|<>]*)*)>",
+    re.ASCII,
+)
+_OFFSET = re.compile(rf"\|WCO:({_PLACE})(?:\||$)", re.ASCII)
+_SETTING = re.compile(r"\$(\d{1,4})=(-?\d{1,9}(?:\.\d{1,9})?)", re.ASCII)
+# Either half gives a banner away, should noise have spoilt the other. The rest is an ESP32 booting.
+_BANNER = re.compile(r"^Grbl(HAL)? \d|for help\]|^rst:0x|^\[MSG:INFO: FluidNC v")
+
+_ALARMS = {
+    "1": "a limit switch tripped",
+    "2": "a move went past the soft limits",
+    "3": "it was reset in motion",
+    "6": "homing was interrupted",
+    "7": "a door opened during homing",
+    "8": "homing could not back off the switch",
+    "9": "homing found no switch",
+}
+_ERRORS = {
+    "5": "homing is disabled ($22)",
+    "8": "it is busy, or locked by an alarm",
+    "9": "it is locked by an alarm",
+    "15": "the target is outside its soft limits ($20, $130…)",
+}
+
+
+@dataclass(frozen=True)
+class Report:
+    state: str
+    #: In "Hold:1" and "Door:2" the axes are still braking.
+    detail: str | None
+    place: tuple[float, ...]
+    #: Whether `place` is in work coordinates, which lie a work offset from the machine's own.
+    shifted: bool
+    offset: tuple[float, ...] | None
+
+    @property
+    def in_motion(self) -> bool:
+        if self.state in ("Hold", "Door"):
+            return self.detail not in (("0",) if self.state == "Hold" else ("0", "1"))
+        return self.state in ("Run", "Jog", "Home")
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The answers to `$I` and `$$`."""
+
+    firmware: str
+    version: str
+    letters: str
+    build_flags: str
+    settings: Mapping[int, float]
+
+    @property
+    def can_home(self) -> bool:
+        return bool(int(self.settings.get(22, 0)) & 1)
+
+    def soft_limits(self, index: int) -> tuple[float, float] | None:
+        travel = abs(self.settings.get(130 + index, 0.0))
+        # FluidNC places the range by keys of its own, which `$$` does not show.
+        if not self.settings.get(20) or not travel or self.firmware == "FluidNC":
+            return None
+        zero_at_switch = "Z" in self.build_flags or int(self.settings.get(22, 0)) & 8
+        if zero_at_switch and int(self.settings.get(23, 0)) >> index & 1:
+            return 0.0, travel
+        return -travel, 0.0
+
+
+def parse_report(line: str) -> Report | None:
+    match = _REPORT.fullmatch(line)
+    if not match:
+        return None
+    state, detail, frame, place, fields = match.groups()
+    offset = _OFFSET.search(fields) if frame == "W" else None
+    return Report(
+        state, detail, _numbers(place), frame == "W", _numbers(offset[1]) if offset else None
+    )
+
+
+def parse_profile(lines: Iterable[str]) -> Profile | None:
+    notes: dict[str, str] = {}
+    settings: dict[int, float] = {}
+    for line in lines:
+        if setting := _SETTING.fullmatch(line):
+            settings[int(setting[1])] = float(setting[2])
+        elif note := re.fullmatch(r"\[([A-Z]+):(.*)\]", line):
+            notes.setdefault(note[1], note[2])
+    if "VER" not in notes:
+        return None
+    firmware = "FluidNC" if "FluidNC" in notes["VER"] else notes.get("FIRMWARE", "Grbl")
+    return Profile(
+        firmware=firmware,
+        version=notes["VER"].rstrip(":").rpartition("FluidNC ")[2],
+        letters=notes.get("AXS", "").partition(":")[2] or AXIS_LETTERS,
+        build_flags=notes.get("OPT", "").partition(",")[0] if firmware == "Grbl" else "",
+        settings=settings,
+    )
+
+
+def is_banner(line: str) -> bool:
+    return _BANNER.search(line) is not None
+
+
+def is_outdated(line: str) -> bool:
+    """A status report of Grbl 0.9 or earlier, which has no jog command."""
+    return re.fullmatch(r"<\w+,[MW]Pos:[^|]*>", line) is not None
+
+
+def explain(line: str) -> str:
+    """An `ALARM:n` or `error:n` line, with its meaning where all three firmwares agree on it."""
+    kind, _, code = line.partition(":")
+    meaning = (_ALARMS if kind == "ALARM" else _ERRORS).get(code)
+    return f"{line}, {meaning}" if meaning else line
+
+
+def _numbers(text: str) -> tuple[float, ...]:
+    return tuple(map(float, text.split(",")))
