@@ -1,7 +1,19 @@
 """Phase-center analysis: pure functions on arrays."""
 
 from station.analysis.center import find_phase_center
+from station.analysis.figures import FIGURE_NAMES, Figure, pattern_figures
 from station.analysis.gate import Gate, check_gate, parse_gate
 from station.analysis.geometry import rereference
+from station.analysis.revisit import even_odd
 
-__all__ = ["Gate", "check_gate", "find_phase_center", "parse_gate", "rereference"]
+__all__ = [
+    "FIGURE_NAMES",
+    "Figure",
+    "Gate",
+    "check_gate",
+    "even_odd",
+    "find_phase_center",
+    "parse_gate",
+    "pattern_figures",
+    "rereference",
+]

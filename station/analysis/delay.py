@@ -13,7 +13,7 @@ import numpy as np
 from station.analysis.arrays import BoolArray
 from station.pattern import ComplexArray, FloatArray
 
-_POINTS_PER_CELL = 3
+_POINTS_PER_CELL = 4
 _MOST_ARRIVALS = 700
 _LEARNING_STEPS = 8
 #: Nothing this far below the direct signal is taken for an arrival.

@@ -30,6 +30,8 @@ class Gated:
     gate_ns: tuple[float, float] | None = None
     #: The part of the pattern that is still echo.
     echoes: ComplexArray | None = None
+    #: The part that the gate may have kept or removed wrongly.
+    doubtful: ComplexArray | None = None
 
     def clean_band_hz(self) -> tuple[float, float]:
         """The frequencies that the gate does not spoil."""
@@ -107,4 +109,5 @@ def apply_gate(pattern: Pattern, anchor: Anchor, gate: Gate | None, curvature: f
         return Gated(pattern, fitted, None, echoes)
     if gate == "auto":
         gate = (fitted.profile.direct_ns + beam_delay_ns, 2 * fitted.half_ns)
-    return Gated(pattern.with_values(fitted.passed(centered) / factor), fitted, gate, echoes)
+    passed = pattern.with_values(fitted.passed(centered) / factor)
+    return Gated(passed, fitted, gate, echoes, fitted.doubtful(centered) / factor)

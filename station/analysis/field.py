@@ -22,16 +22,21 @@ class Seen(NamedTuple):
     phase_rad: FloatArray
 
     def widths(self, beam_rad: FloatArray, sector_rad: FloatArray) -> FloatArray:
-        """Trapezoid weights over ±sector, with its edges where they fall between grid points."""
+        """Quadrature weights over ±sector, with its edges where they fall between grid points."""
         gaps = np.diff(self.angles_rad, axis=1)
         start = beam_rad[:, None] - self.angles_rad[:, :-1]
         low = np.clip((start - sector_rad[:, None]) / gaps, 0, 1)
         high = np.clip((start + sector_rad[:, None]) / gaps, 0, 1)
         covered = gaps * (high - low)
         upper = covered * (high + low) / 2
-        widths = np.zeros_like(self.angles_rad)
+        widths = np.zeros(self.power.shape)
         widths[:, :-1] = covered - upper
         widths[:, 1:] += upper
+        # Take off what chords add to a curved integrand, which leaves an error of fourth order.
+        bend = widths[:, 1:-1] / 12
+        widths[:, :-2] -= bend
+        widths[:, 2:] -= bend
+        widths[:, 1:-1] += 2 * bend
         return widths
 
     def picker(self, angles_rad: FloatArray) -> FloatArray:
@@ -40,7 +45,7 @@ class Seen(NamedTuple):
         below = np.sum(self.angles_rad[:, 1:-1] <= angles_rad[:, None], axis=1)
         low, high = self.angles_rad[rows, below], self.angles_rad[rows, below + 1]
         share = np.clip((angles_rad - low) / (high - low), 0, 1)
-        weights = np.zeros_like(self.angles_rad)
+        weights = np.zeros(self.power.shape)
         weights[rows, below], weights[rows, below + 1] = 1 - share, share
         return weights
 
@@ -93,7 +98,14 @@ class Field:
     def seen_from(self, points_mm: ComplexArray) -> Seen:
         view = view_from(points_mm, self.smooth.grid_rad, self.curvature)
         phase = self.phase_rad + self.wavenumbers[:, None] * view.path_mm
-        return Seen(view.angles_rad, self.power * view.spreading**2, phase)
+        angles = np.broadcast_to(view.angles_rad, phase.shape)
+        return Seen(angles, self.power * view.spreading**2, phase)
+
+    def on_lobe(self, cut: Cut) -> BoolArray:
+        """The grid points on the cut's main lobe."""
+        grid = self.smooth.grid_rad
+        low, high = cut.lobe_rad
+        return np.asarray(np.abs(grid - (low + high) / 2) <= (high - low) / 2 + grid[1] - grid[0])
 
     def seen_from_axis(self) -> Seen:
         return self.seen_from(np.zeros(len(self.power), dtype=np.complex128))

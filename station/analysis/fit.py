@@ -42,9 +42,7 @@ class Center:
 
 def fit(field: Field, cut: Cut, sector_rad: float | None, by_power: bool) -> Center:
     """Look from the estimate, aim the sector, fit the phase, and repeat until nothing moves."""
-    grid = field.smooth.grid_rad
-    spacing = grid[1] - grid[0]
-    near = (grid >= cut.lobe_rad[0] - spacing) & (grid <= cut.lobe_rad[1] + spacing)
+    near = field.on_lobe(cut)
     points = field.start_mm
     seen = field.seen_from(points)
     beam = _first_beam(seen, near, cut)

@@ -23,8 +23,11 @@ _FEWEST_POINTS = 13
 #: An antenna is taken to ring for this many cycles; a sweep resolves this many cells at best.
 _RINGING_CYCLES = 10
 _LEAST_CELLS = 2.0
-#: The noise that the filter is designed for, over a sample's: a fit averages many samples.
-_NOISE_SHARE = 0.03
+#: The noise that the filter is designed for, over a sample's, since a fit averages many samples;
+#: and its least over the direct signal, below which the filter would chase the model's own error.
+_NOISE_SHARE, _LEAST_NOISE = 0.03, 3e-8
+#: An automatic gate ends this many cells before an echo.
+_GUARD_CELLS = 1.5
 _NANOSECONDS_PER = {"ps": 1e-3, "ns": 1.0, "us": 1e3, "µs": 1e3, "": 1.0}
 _TIME = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(ps|ns|us|µs|)"
 
@@ -102,6 +105,8 @@ class Filter:
 
     profile: Profile
     arrivals: Arrivals
+    #: One over the bandwidth.
+    cell_ns: float
     center_ns: float
     half_ns: float
     #: Half the width that the antenna's own response needs.
@@ -122,11 +127,19 @@ class Filter:
         late = np.abs(self.arrivals.delays_ns) > self.automatic_half_ns
         return self._part(late & self.inside if gated else late, values)
 
+    def doubtful(self, values: ComplexArray) -> ComplexArray:
+        """The part so near the gate's edges that it may have fallen on the wrong side."""
+        past_ns = np.abs(self.arrivals.delays_ns - self.center_ns) - self.half_ns
+        return self._part(np.abs(past_ns) < 0.4 * self.cell_ns, values)
+
     def _part(self, which: BoolArray, values: ComplexArray) -> ComplexArray:
         # The floor keeps the passband flat where the data show nothing above the noise.
         floor = self.profile.noise / len(values)
         model = replace(self.arrivals, power=np.maximum(self.arrivals.power, floor * self.inside))
-        estimator = model.estimator(_NOISE_SHARE * self.profile.noise)[which]
+        noise = max(
+            _NOISE_SHARE * self.profile.noise, _LEAST_NOISE * self.profile.peak * len(values)
+        )
+        estimator = model.estimator(noise)[which]
         return np.asarray(
             model.responses[:, which] @ (estimator @ model.responses.conj().T @ values)
         )
@@ -151,16 +164,16 @@ def design(
     arrivals = resolve(frequencies_hz, snapshots, profile, (low_ns, high_ns))
     least_ns = min(max(least_ns, 1.5 * _own_extent_ns(arrivals, cell_ns)), span_ns / 4)
     echoes = _echoes(arrivals, profile, least_ns, cell_ns, snapshots.shape[1])
-    automatic_ns, echo = min(2 * least_ns, span_ns / 4), None
+    automatic_ns, echo = min(_rung_out_ns(arrivals, profile, least_ns, cell_ns), span_ns / 4), None
     if echoes.any():
         nearest_ns = float(np.abs(arrivals.delays_ns[echoes]).min())
-        automatic_ns = min(automatic_ns, max(least_ns, nearest_ns - 1.2 * cell_ns))
+        automatic_ns = min(automatic_ns, max(least_ns, nearest_ns - _GUARD_CELLS * cell_ns))
         strongest = int(np.argmax(arrivals.power * echoes))
         level_db = 10 * math.log10(arrivals.power[strongest] / arrivals.power.max())
         echo = float(arrivals.delays_ns[strongest] % span_ns), level_db
     if gate == "auto":
         center_ns, half_ns = 0.0, automatic_ns
-    return Filter(profile, arrivals, center_ns, half_ns, least_ns, echo, automatic_ns)
+    return Filter(profile, arrivals, cell_ns, center_ns, half_ns, least_ns, echo, automatic_ns)
 
 
 def _center_and_width(gate: object) -> tuple[float, float]:
@@ -184,6 +197,13 @@ def _own_extent_ns(arrivals: Arrivals, cell_ns: float) -> float:
     strong = np.sort(np.abs(arrivals.delays_ns[arrivals.power > 3e-3 * arrivals.power.max()]))
     joined = np.cumprod(np.diff(strong, prepend=0) < 1.3 * cell_ns)
     return float(np.max(strong * joined))
+
+
+def _rung_out_ns(arrivals: Arrivals, profile: Profile, least_ns: float, cell_ns: float) -> float:
+    """Where the ringing has sunk into the noise: past that, a weak echo is the likelier find."""
+    quiet = arrivals.power < profile.noise / len(arrivals.responses)
+    delays_ns = arrivals.delays_ns[quiet & (arrivals.delays_ns > least_ns)]
+    return float(delays_ns.min(initial=2 * least_ns)) + 0.4 * cell_ns
 
 
 def _echoes(

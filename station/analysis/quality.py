@@ -74,7 +74,7 @@ def measure_quality(solution: Solution, errors: Errors, by_power: bool) -> list[
 def phase_variance(seen: Seen, beam: FloatArray, sector: FloatArray, by_power: bool) -> FloatArray:
     weights = seen.widths(beam, sector) * (seen.power if by_power else 1) + 1e-200
     phase = seen.phase_rad - weighted_mean(seen.phase_rad, weights)[:, None]
-    return weighted_mean(phase**2, weights)
+    return np.abs(weighted_mean(phase**2, weights))
 
 
 def _decibels(power: FloatArray) -> FloatArray:
@@ -106,8 +106,10 @@ def _worst_jump(solution: Solution, peak: FloatArray) -> tuple[FloatArray, ...]:
     angles = solution.anchor.cut.angles_rad[solution.window]
     samples = (series.fitted + series.residuals) / np.abs(peak[:, None]) ** 0.5
     steps, gaps = np.abs(np.diff(samples, axis=1)), np.diff(angles) + 1e-9
-    slopes = np.pad(steps / gaps, ((0, 0), (2, 2)))
+    slopes = np.pad(steps / gaps, ((0, 0), (2, 2)), mode="reflect")
     usual = np.maximum(slopes[:, :-4], slopes[:, 4:]) * gaps
+    # No lobe this wide changes faster, which matters where the steps are coarse.
+    usual = np.maximum(usual, 0.6 * gaps / solution.fitted.lobe_rad[:, None])
     noise = np.median(np.abs(series.residuals), axis=1, keepdims=True) / peak[:, None] ** 0.5
     jumps = np.where(steps > np.maximum(3 * usual + 6 * noise, _LEAST_JUMP), steps, 0)
     rows, at = np.arange(len(jumps)), np.argmax(jumps, axis=1)

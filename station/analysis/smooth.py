@@ -6,7 +6,7 @@ however the angles are spaced, and an antenna's own aberration lands in the seri
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -50,6 +50,15 @@ class Smooth:
         """The mean square of the noise that is left in the field, [row, grid]."""
         gain = np.cumsum(self.at_grid**2, axis=1).T[self.terms - 1]
         return np.asarray(gain * self.noise_power()[:, None])
+
+    def redrawn(self, count: int) -> Smooth:
+        """The first row, then `count` copies of it as other draws of its noise would leave them."""
+        terms = int(self.terms[0])
+        # A fixed seed keeps the analysis repeatable.
+        draws = np.random.default_rng(0).normal(size=(2, count + 1, terms))
+        draws[:, 0] = 0
+        noise = (draws[0] + 1j * draws[1]) * np.sqrt(self.noise_power()[0] / 2)
+        return replace(self, field=self.field[:1] + noise @ self.at_grid[:, :terms].T)
 
     def unit_errors(self, gradient: ComplexArray) -> ComplexArray:
         """How unit noise reaches figures that change by Re Σ gradient · δfield.

@@ -10,15 +10,15 @@ from station.analysis.arrays import BoolArray, IndexArray
 from station.analysis.cut import Cut, arrange
 from station.analysis.field import Field, smooth_field
 from station.analysis.fit import SECTOR_CHANGE, WIDEST_DEFAULT_RAD, Center, fit
-from station.analysis.geometry import curvature_per_mm, wavenumber_per_mm
+from station.analysis.geometry import curvature_per_mm, view_from, wavenumber_per_mm
 from station.analysis.hybrid import DEFAULT_ANGLE_RAD, hybrid
 from station.analysis.search import Start, refine, search
-from station.pattern import ComplexArray, Pattern
+from station.pattern import ComplexArray, FloatArray, Pattern
 
 #: Frequencies this far off, as a fraction, are asked to break a tie between two points.
 _TIE_BREAK_OFFSET = 0.04
-#: Grid points across half a sector, which keeps the error of its integrals below 0.1%.
-_GRID_DENSITY = 36
+#: Grid points across half a sector.
+_GRID_DENSITY = 30
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Solution:
     window: slice
     #: The window's samples, and the factor by which each row was divided.
     samples: ComplexArray
-    scale: ComplexArray
+    scale: FloatArray
     field: Field
     #: The least-squares fit, and the answer of the method asked for, which may be the same.
     fitted: Center
@@ -73,7 +73,17 @@ def find_anchor(pattern: Pattern, row: int, curvature: float) -> Anchor:
         curvature,
         cut.peak_rad,
     )
+    if curvature and not cut.has_lobe:
+        cut = arrange_about(start.point_mm, pattern.angles_deg, values[0], curvature)
     return Anchor(cut, start)
+
+
+def arrange_about(
+    point_mm: complex, angles_deg: FloatArray, values: ComplexArray, curvature: float
+) -> Cut:
+    """Without the swing in level that the distance to the probe gives even an omni antenna."""
+    spreading = view_from(point_mm, np.radians(angles_deg), curvature).spreading
+    return arrange(angles_deg, np.abs(values) * spreading)
 
 
 def solve(pattern: Pattern, rows: IndexArray, anchor: Anchor, options: Options) -> Solution:
@@ -111,11 +121,11 @@ def solve(pattern: Pattern, rows: IndexArray, anchor: Anchor, options: Options) 
     return Solution(anchor, window, values[:, window], scale, field, fitted, center, cramped)
 
 
-def _scaled(values: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+def _scaled(values: ComplexArray) -> tuple[ComplexArray, FloatArray]:
     """Each row over its largest size, so that no unit can overflow a square."""
     scale = np.abs(values).max(axis=1, keepdims=True)
     scale[scale < 1e-290] = 1
-    return values / scale, scale.astype(np.complex128)
+    return values / scale, scale
 
 
 def _cramped(cut: Cut, window: slice, field: Field, fitted: Center, center: Center) -> BoolArray:

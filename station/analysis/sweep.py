@@ -80,7 +80,8 @@ def _analyze(
     """Each row's result, and whether the anchor served it well."""
     pattern, cut = gated.pattern, anchor.cut
     solution = solve(pattern, rows, anchor, options)
-    errors = propagate(solution, None if gated.echoes is None else gated.echoes[rows])
+    parts = [None if part is None else part[rows] for part in (gated.echoes, gated.doubtful)]
+    errors = propagate(solution, *parts)
     center, clean_hz = solution.center, gated.clean_band_hz()
     has_phase = np.any(solution.samples != np.abs(solution.samples), axis=1)
     whole_turn = (

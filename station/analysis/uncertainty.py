@@ -16,7 +16,7 @@ from station.pattern import ComplexArray, FloatArray
 class Errors:
     """For each row of a solution."""
 
-    #: Of x and y from noise, in mm², [row, 2, 2].
+    #: Of x and y from noise and the gate, in mm², [row, 2, 2].
     covariance: FloatArray
     #: Variance of the phase, rad², from sample to sample beyond what the receiver's noise explains.
     jitter: FloatArray
@@ -25,8 +25,10 @@ class Errors:
     worst_echo_mm: FloatArray
 
 
-def propagate(solution: Solution, echoes: ComplexArray | None) -> Errors:
-    """`echoes` is the part of the solution's rows that is echo, at all of the pattern's angles."""
+def propagate(
+    solution: Solution, echoes: ComplexArray | None, doubtful: ComplexArray | None
+) -> Errors:
+    """`echoes` and `doubtful` are parts of the solution's rows, at all of the pattern's angles."""
     field, center = solution.field, solution.center
     series = field.smooth
     inverse = series.field.conj() / (np.abs(series.field) ** 2 + 1e-60)
@@ -37,14 +39,23 @@ def propagate(solution: Solution, echoes: ComplexArray | None) -> Errors:
     unit = series.unit_errors(np.stack(gradient, axis=1))
     variance, jitter = _noise_variance(series)
     covariance = np.einsum("rit,rjt->rij", unit, unit.conj()).real * variance[:, None, None]
-    shifts = np.zeros((len(unit), 2), dtype=np.complex128)
-    if echoes is not None:
-        cut = solution.anchor.cut
-        view = view_from(field.start_mm, cut.angles_rad[solution.window], field.curvature)
-        centered = echoes[:, cut.columns[solution.window]] * path_factor(view, field.wavenumbers)
-        shifts = np.einsum("rit,rt->ri", unit, centered / solution.scale @ series.at_samples)
+    # The doubtful part's phase is unknown: on average, half of its square falls on the point.
+    doubt = _shifts(solution, unit, doubtful)
+    covariance += np.einsum("ri,rj->rij", doubt, doubt.conj()).real / 2
+    shifts = _shifts(solution, unit, echoes)
     echo_mm = shifts[:, 0].real + 1j * shifts[:, 1].real
     return Errors(covariance, jitter, echo_mm, np.linalg.norm(shifts, axis=1))
+
+
+def _shifts(solution: Solution, unit: ComplexArray, part: ComplexArray | None) -> ComplexArray:
+    """[row, axis]: the real part is how far this part of the samples moves x and y."""
+    if part is None:
+        return np.zeros((len(unit), 2), dtype=np.complex128)
+    cut, field = solution.anchor.cut, solution.field
+    view = view_from(field.start_mm, cut.angles_rad[solution.window], field.curvature)
+    centered = part[:, cut.columns[solution.window]] * path_factor(view, field.wavenumbers)
+    terms = centered / solution.scale @ field.smooth.at_samples
+    return np.asarray(np.einsum("rit,rt->ri", unit, terms))
 
 
 def _noise_variance(series: Smooth) -> tuple[FloatArray, FloatArray]:

@@ -1,0 +1,183 @@
+"""The figures that a range engineer sets limits on, each measured or refused with a reason."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from station.analysis.band import farthest_pair, spread_mm
+from station.analysis.cut import distinct_angles, typical_step
+from station.analysis.field import Field, Seen, smooth_field
+from station.analysis.fit import Center, fit
+from station.analysis.geometry import view_from
+from station.analysis.quality import phase_variance
+from station.analysis.revisit import Revisit
+from station.pattern import FloatArray, Pattern
+from station.result import PhaseCenter
+
+FIGURE_NAMES = (
+    "beamwidth_deg",
+    "beam_deg",
+    "first_sidelobe_db",
+    "front_to_back_db",
+    "phase_flatness_deg",
+    "rms_phase_deg",
+    "spread_mm",
+)
+#: Each figure is worked out again for this many draws of the noise; their scatter is its u.
+_DRAWS = 48
+#: A level or a rise counts when it is this many times the noise in the smoothed field.
+_CLEAR = 3.0
+
+
+class Figure(NamedTuple):
+    value: float | None
+    #: A standard uncertainty, from noise.
+    uncertainty: float | None = None
+    #: Why there is no value.
+    reason: str | None = None
+
+
+def pattern_figures(pattern: Pattern, result: PhaseCenter) -> dict[str, Figure]:
+    """Every figure in FIGURE_NAMES, at the result's frequency and as seen from its point."""
+    if not result.trusted:
+        reason = f"The phase center cannot be trusted ({', '.join(result.flags)})."
+        return dict.fromkeys(FIGURE_NAMES, _unmeasured(reason))
+    revisit = Revisit.of(pattern, result)
+    sector_rad = math.radians(result.sector_deg)
+    field = _with_draws(revisit.field(max(sector_rad, revisit.lobe_rad)))
+    seen = field.seen_from(revisit.point_mm)
+    refit = fit(field, revisit.cut, sector_rad if result.method == "fit" else None, True)
+    peak = np.max(seen.power * field.on_lobe(revisit.cut), axis=1)
+    figures = (
+        _beamwidth(revisit, field, seen),
+        _beam(revisit, result, refit),
+        _first_sidelobe(revisit, peak),
+        _front_to_back(revisit, seen),
+        *_flatness(revisit, result, field, refit),
+        _spread(result),
+    )
+    return dict(zip(FIGURE_NAMES, figures, strict=True))
+
+
+def _unmeasured(reason: str) -> Figure:
+    return Figure(None, None, reason)
+
+
+def _measured(draws: FloatArray) -> Figure:
+    """The first is the measurement, and the rest are its repeats in other noise."""
+    return Figure(float(draws[0]), float(np.sqrt(np.mean((draws[1:] - draws[0]) ** 2))))
+
+
+def _with_draws(field: Field) -> Field:
+    start_mm, wavenumbers = (np.repeat(v, _DRAWS + 1) for v in (field.start_mm, field.wavenumbers))
+    return Field.around(field.smooth.redrawn(_DRAWS), start_mm, wavenumbers, field.curvature)
+
+
+def _beamwidth(revisit: Revisit, field: Field, seen: Seen) -> Figure:
+    left, right = seen.crossings(field.on_lobe(revisit.cut), 0.5)
+    if not np.isfinite(right - left).all():
+        return _unmeasured("The scan does not fall 3 dB on both sides of the beam.")
+    return _measured(np.degrees(right - left))
+
+
+def _beam(revisit: Revisit, result: PhaseCenter, refit: Center) -> Figure:
+    if not revisit.cut.has_lobe:
+        return _unmeasured("The scan shows no main lobe.")
+    return _measured(np.degrees(refit.beam_rad))._replace(value=result.beam_deg)
+
+
+def _flatness(
+    revisit: Revisit, result: PhaseCenter, field: Field, refit: Center
+) -> tuple[Figure, Figure]:
+    """Peak to peak and rms. In each draw the center follows the noise, as it would have."""
+    seen = field.seen_from(revisit.point_mm + refit.point_mm - refit.point_mm[0])
+    beam = np.full(len(seen.power), revisit.beam_rad)
+    sector = np.full(len(seen.power), math.radians(result.sector_deg))
+    edges = np.stack(
+        [np.sum(seen.picker(beam + s * sector) * seen.phase_rad, 1) for s in (-1, 1)], 1
+    )
+    inside = np.abs(seen.angles_rad - beam[:, None]) <= sector[:, None]
+    phases = np.hstack([edges, np.where(inside, seen.phase_rad, edges[:, :1])])
+    rms = _measured(np.degrees(np.sqrt(phase_variance(seen, beam, sector, True))))
+    return _measured(np.degrees(np.ptp(phases, axis=1))), rms._replace(value=result.rms_phase_deg)
+
+
+def _first_sidelobe(revisit: Revisit, peak: FloatArray) -> Figure:
+    """The higher of the two. One that the scan does not reach might be the higher."""
+    if not revisit.cut.has_lobe:
+        return _unmeasured("The scan shows no main lobe.")
+    for half_rad in (min(3 * revisit.lobe_rad, np.pi), np.pi):
+        field = _with_draws(revisit.field(half_rad))
+        level = np.abs(field.smooth.field)
+        noise = np.sqrt(field.smooth.field_noise_power()[0])
+        top = int(np.argmax(level[0] * field.on_lobe(revisit.cut)))
+        outward = (np.arange(top, -1, -1), np.arange(top, noise.size))
+        found = [_next_lobe(level[0, side], noise[side]) for side in outward]
+        if None not in found:
+            break
+    tops = [side[at] for side, at in zip(outward, found, strict=True) if at is not None]
+    if len(tops) < (1 if revisit.cut.closed else 2):
+        return _unmeasured(
+            "No sidelobe stands clear of the noise on both sides of the beam within the scan."
+        )
+    return _measured(10 * np.log10(np.max(level[:, tops] ** 2, axis=1) / peak))
+
+
+def _next_lobe(level: FloatArray, noise: FloatArray) -> int | None:
+    """Walking out from the peak: the first top past half power with a clear rise and fall."""
+    margin = _CLEAR * noise + 0.01 * level + 1e-5 * level[0]
+    lowest = np.minimum.accumulate(level)
+    risen = np.flatnonzero((level > lowest + margin) & (lowest < level[0] / np.sqrt(2)))
+    if not risen.size:
+        return None
+    rest = level[risen[0] :]
+    fallen = np.flatnonzero(rest < np.maximum.accumulate(rest) - margin[risen[0] :])
+    return int(risen[0] + np.argmax(rest[: fallen[0]])) if fallen.size else None
+
+
+def _front_to_back(revisit: Revisit, seen: Seen) -> Figure:
+    """The level on the beam over that exactly opposite."""
+    cut = revisit.cut
+    from_back = view_from(revisit.point_mm, cut.angles_rad, revisit.curvature).angles_rad[0]
+    from_back = (from_back - revisit.beam_rad) % (2 * np.pi) - np.pi
+    order = np.argsort(from_back, kind="stable")
+    # The same samples, in order about the back direction and as a far field that is already seen.
+    back_cut = replace(cut, angles_rad=from_back[order], closed=False)
+    step_rad = typical_step(cut.angles_rad)
+    angles = distinct_angles(back_cut.angles_rad)
+    behind, ahead = (
+        -angles[angles <= 0].max(initial=-np.inf),
+        angles[angles >= 0].min(initial=np.inf),
+    )
+    if behind + ahead > 3 * step_rad and min(behind, ahead) > 0.02 * step_rad:
+        return _unmeasured("The scan does not reach the direction opposite the beam.")
+    half_rad = min(revisit.lobe_rad, 1.0)
+    window = back_cut.window(-half_rad, half_rad, 0.3)
+    samples = revisit.seen_samples()[:, order[window]]
+    origin = np.zeros(1, dtype=np.complex128)
+    back = _with_draws(
+        smooth_field(
+            back_cut, window, samples, origin, revisit.wavenumbers, 0, spacing_rad=half_rad / 100
+        )
+    )
+    picker = back.seen_from_axis().picker(np.zeros(_DRAWS + 1))
+    power = np.sum(picker * back.power, axis=1)
+    if power[0] < max(_CLEAR**2 * np.sum(picker[0] * back.smooth.field_noise_power()[0]), 1e-12):
+        return _unmeasured("The level opposite the beam is lost in the noise.")
+    front = np.sum(seen.picker(np.full(_DRAWS + 1, revisit.beam_rad)) * seen.power, axis=1)
+    return _measured(10 * np.log10(front / power))
+
+
+def _spread(result: PhaseCenter) -> Figure:
+    low, high = result.band_hz or (0, math.inf)
+    rows = [row for row in result.by_frequency if low <= row.frequency_hz <= high]
+    pair = farthest_pair(rows)
+    if pair is None:
+        return _unmeasured("A spread needs trusted results at two frequencies or more.")
+    if any(not row.trusted and "gate_edge" not in row.flags for row in rows):
+        return _unmeasured("Some frequencies of the band cannot be trusted.")
+    return Figure(spread_mm(pair), math.hypot(*(u for r in pair for u in (r.u_x_mm, r.u_y_mm))))
