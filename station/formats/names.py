@@ -1,0 +1,144 @@
+"""Finds each file's angles in its name, its folders' names or its comments."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from station.errors import InputError
+from station.formats.headings import parse_heading
+from station.formats.samples import listing
+
+# "12#5", "12p5" and "12,5" are how rigs avoid a point in a file's name.
+_NUMBER = re.compile(
+    r"(?P<sign>[-+−]|minus|neg|(?<![a-z])[mnp]|(?<=az|el)[mnp]|(?<=phi|ang)[mnp])?"
+    r"(?P<size>\d{1,12}(?:[.#p,]\d{1,15})?)(?P<unit>[ _]?(?:deg(?:rees?|s)?|°|grad|rad)(?![a-z]))?"
+)
+_WORD_BEFORE = re.compile(r"([^\W\d_]+)[ _=-]?$")
+_COMMENT = re.compile(
+    r"^\s*[!#]\s*([a-z]+)\s*[=:]\s*([-+]?\d+\.?\d*(?:e[-+]?\d\d?)?) ?(?:deg|°)", re.M
+)
+_MOST_DEG = 720
+
+
+@dataclass(frozen=True)
+class _Number:
+    size: float
+    sign: str
+    #: The character before the sign, which tells "horn-10" from "horn_-10".
+    before: str
+    axis: str
+    unit: str
+
+    @property
+    def hyphen_may_separate(self) -> bool:
+        return self.before == "-" or (self.sign == "-" and self.before.isalnum())
+
+
+@dataclass(frozen=True)
+class Position:
+    angles_deg: dict[str, float]
+    #: The name with * for each number. Files of one pattern share it.
+    template: str
+
+
+def angles_in_comments(text: str) -> dict[str, float]:
+    found = ((parse_heading(key), value) for key, value in _COMMENT.findall(text[:20_000].lower()))
+    return {heading.name: float(value) for heading, value in found if heading.role == "angle"}
+
+
+def positions(names: Sequence[str], unit: str) -> dict[str, Position]:
+    """By name, for the names that hold an angle. `unit` is the user's, for bare numbers."""
+    numbers = {name: _numbers(name.lower()) for name in names}
+    templates = {name: _NUMBER.sub(_blank, name.lower()) for name in names}
+    marked = {name: _marked(found) for name, found in numbers.items()}
+    chosen = {name: axes for name, axes in marked.items() if axes}
+    if len({(n.size, n.sign) for axes in chosen.values() for n in axes.values()}) < 3:
+        # "pos1" or "45deg_slant" may be in every name, beside a bare angle.
+        chosen = _unmarked(numbers, templates) or chosen
+    found: dict[str, dict[str, float]] = {name: {} for name in chosen}
+    for axis in dict.fromkeys(axis for axes in chosen.values() for axis in axes):
+        column = {name: axes[axis] for name, axes in chosen.items() if axis in axes}
+        for name, angle in zip(column, _degrees(list(column.values()), unit), strict=True):
+            found[name][axis] = angle
+    return {name: Position(angles, templates[name]) for name, angles in found.items()}
+
+
+def _blank(match: re.Match[str]) -> str:
+    return "*" + (match["unit"] or "")
+
+
+def _numbers(name: str) -> list[_Number]:
+    found = []
+    for match in _NUMBER.finditer(name):
+        head = name[: match.start()]
+        word = _WORD_BEFORE.search(head)
+        heading = parse_heading(word[1] if word else "")
+        found.append(
+            _Number(
+                size=float(re.sub("[#p,]", ".", match["size"])),
+                sign=match["sign"] or "",
+                before=head[-1:],
+                axis=heading.name if heading.role == "angle" else "",
+                unit=parse_heading(match["unit"] or "").unit or (heading.unit * heading.only_unit),
+            )
+        )
+    return found
+
+
+def _marked(numbers: list[_Number]) -> dict[str, _Number]:
+    """Those beside "deg" or the name of an axis. One with a unit beats one without."""
+    ranked = sorted(numbers, key=lambda n: bool(n.unit))
+    return {n.axis or "angle": n for n in ranked if n.axis or n.unit in ("deg", "rad")}
+
+
+def _unmarked(
+    numbers: dict[str, list[_Number]], templates: dict[str, str]
+) -> dict[str, dict[str, _Number]]:
+    """With no word to go by, the angle is the one number that changes from name to name."""
+    shapes = Counter(template.replace("-", "") for template in templates.values())
+    most = max(shapes.values())
+    usual = {
+        n: found for n, found in numbers.items() if 2 * shapes[templates[n].replace("-", "")] > most
+    }
+    columns = zip(*usual.values(), strict=False)
+    changing = [i for i, column in enumerate(columns) if len({n.size for n in column}) > 1]
+    if len(changing) > 1:
+        raise InputError(
+            f"several numbers change from name to name ({listing(usual, 4)}), and none is marked "
+            "as the angle. Put 'deg' after the angle in each name, like horn_-12.5deg.s2p."
+        )
+    return {name: {"angle": found[changing[0]]} for name, found in usual.items() if changing}
+
+
+def _degrees(numbers: list[_Number], given: str) -> list[float]:
+    # A hyphen before every number only separates it from the name, unless there are two.
+    separating = all(n.hyphen_may_separate for n in numbers)
+    values = np.array([n.size * _sign(n, separating) for n in numbers])
+    unit = given or numbers[0].unit
+    different = np.unique(values)
+    if not unit and different.size > 2:
+        counting = different[0] in (0, 1) and bool(np.all(np.diff(different) == 1))
+        if counting and different[-1] not in (359, 360):
+            raise InputError(
+                f"the numbers in the names ({listing(different.tolist())}) may count the files "
+                "and not be angles. If they are degrees, give --units angle=deg; otherwise put "
+                "each file's angle in its name, like horn_-12.5deg.s2p."
+            )
+        if not 2 * np.pi < np.abs(values).max() <= _MOST_DEG:
+            raise InputError(
+                f"the numbers in the names ({listing(different.tolist())}) do not look like "
+                "degrees. Give --units angle=rad or --units angle=deg, or rename the files like "
+                "horn_-12.5deg.s2p."
+            )
+    return list((np.degrees(values) if unit == "rad" else values).tolist())
+
+
+def _sign(number: _Number, separating: bool) -> int:
+    if number.sign == "-" and separating and number.before != "-":
+        return 1
+    return 1 if number.sign in ("", "+", "p") else -1

@@ -1,0 +1,51 @@
+"""The comment lines of our own exports: a version, where the data came from, and warnings."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+from station.errors import InputError
+from station.formats.samples import Samples
+from station.pattern import Pattern
+
+VERSION = 1
+_MARK = "phase-center-station pattern, format"
+# These still hold for the export; other notes describe the file that it was made from.
+_CARRIED = ("analysis", "centered")
+_NOTE = re.compile(rf'[#!\s"]*(warning|{"|".join(_CARRIED)}): (.*[^,;\s"])[,;\s"]*')
+_MOST_LINES = 200
+# After a delimiter, these would start a formula in a spreadsheet.
+_FORMULA = re.compile(r"(?<=[,;])(?=\s*[=+\-@])")
+
+
+def notes_for(pattern: Pattern) -> list[str]:
+    """Each is one line that a spreadsheet shows as text, whatever the user's names contain."""
+    notes = [
+        f"{key}: {value}" if key in _CARRIED else f"original {key}: {value}"
+        for key, value in pattern.source.items()
+    ]
+    notes += [f"warning: {warning}" for warning in pattern.warnings]
+    printable = ("".join(c if c.isprintable() else " " for c in note) for note in notes)
+    safe = (_FORMULA.sub("'", note.replace('"', "'")) for note in printable)
+    return [f"{_MARK} {VERSION}", "convention: phase is e^{+jwt}", *safe]
+
+
+def apply_notes(samples: Samples, lines: Iterable[str]) -> Samples:
+    """If the lines open one of our exports, take over what they say."""
+    head = [line for line, _ in zip(lines, range(_MOST_LINES), strict=False)]
+    mark = re.search(_MARK.replace(",", r"\W+") + r" (\d{1,6})", "\n".join(head), re.IGNORECASE)
+    if not mark:
+        return samples
+    if int(mark[1]) > VERSION:
+        raise InputError(
+            f"it was exported in format {mark[1]}, and this version reads up to {VERSION}. "
+            "Upgrade phase-center-station."
+        )
+    samples.one_scan = True
+    for key, text in (match.groups() for match in map(_NOTE.fullmatch, head) if match):
+        if key != "warning":
+            samples.source[key] = text
+        elif text not in samples.warnings:
+            samples.warnings.append(text)
+    return samples

@@ -1,0 +1,1 @@
+"""Far-field files of solvers and ranges. Each reader turns lines of text into `Samples`."""

@@ -1,0 +1,1 @@
+"""Pattern tables, as ranges, analyzers, spreadsheets and solvers' reports save them."""

@@ -1,0 +1,114 @@
+"""Finds the rows of numbers in a text, and the free text above each run of them."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from station.errors import InputError
+from station.formats.cells import quantity, tidy
+from station.formats.headings import parse_heading
+
+#: None stands for any run of spaces.
+_DELIMITERS = ("\t", ";", "|", ",", None)
+COMMENT = re.compile(r"""[\s"]*(?:[#!%*]+|//)(?!N/A|VALUE!|NUM!|DIV/0)""")
+_REMARK = re.compile(r" [#!](?: |[a-z]).*")
+_PLAIN_ROW = re.compile(r'[ \t"]*[-+]?\.?\d[-+\d.eE,;|\t "]*')
+_SUMMARY = re.compile(r"total|sum|mean|average|avg|min|max|peak|count|std", re.IGNORECASE)
+_SAMPLE_LINES = 150
+
+
+class NoTable(InputError):
+    """The text or sheet holds nothing that looks like a pattern."""
+
+
+@dataclass
+class Block:
+    delimiter: str | None
+    #: Lines of text since the previous row of numbers, with their line numbers.
+    preamble: list[tuple[int, str]]
+    rows: list[str] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+
+
+def split_cells(line: str, delimiter: str | None) -> list[str]:
+    if '"' not in line:
+        return line.split(delimiter)
+    if delimiter is None:
+        return re.findall(r'"[^"]*"|[^\s"]+', line)
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return line.split(delimiter)
+
+
+def find_blocks(lines: Sequence[str]) -> list[Block]:
+    delimiter, numeric = _layout(lines)
+    blocks: list[Block] = []
+    text: list[tuple[int, str]] = []
+    for line_number, line in enumerate(lines, 1):
+        if not line.strip(' \t,;|"\xa0'):
+            continue
+        in_rows = bool(blocks) and not text
+        if not (in_rows and _PLAIN_ROW.fullmatch(line)):
+            row = _REMARK.sub("", line)
+            if COMMENT.match(line) or not _is_row(split_cells(row, delimiter), numeric, in_rows):
+                text.append((line_number, line))
+                continue
+            line = row
+        if not in_rows:
+            blocks.append(Block(delimiter, text))
+            text = []
+        blocks[-1].rows.append(line)
+        blocks[-1].lines.append(line_number)
+    return blocks
+
+
+def is_numeric(cell: str) -> bool:
+    """A number or NaN, but not a blank."""
+    return bool(tidy(cell).strip("-—")) and quantity(cell) is not None
+
+
+def _layout(lines: Sequence[str]) -> tuple[str | None, tuple[int, ...]]:
+    """The delimiter under which most cells are numbers, and which columns those usually are."""
+    step = max(1, len(lines) // _SAMPLE_LINES) | 1
+    sample = [*lines[:_SAMPLE_LINES:3], *lines[::step]]
+    sample = [_REMARK.sub("", line[:20_000]) for line in sample if not COMMENT.match(line)]
+    best: tuple[float, str | None, tuple[int, ...]] = (0.0, None, ())
+    for delimiter in _DELIMITERS:
+        shapes: Counter[tuple[int, ...]] = Counter()
+        score = 0.0
+        for line in sample:
+            cells = split_cells(line, delimiter)
+            numeric = tuple(i for i, cell in enumerate(cells) if is_numeric(cell))
+            if len(numeric) >= 2:
+                shapes[numeric] += 1
+                # Digits in other cells mean numbers that this delimiter failed to part.
+                mixed = sum(bool(re.search(r"\d", cell)) for cell in cells)
+                score += len(numeric) / max(mixed, len(numeric))
+        if score > best[0] * 1.05:
+            best = (score, delimiter, max(shapes, key=lambda shape: shapes[shape] * len(shape)))
+    if not best[2]:
+        raise NoTable(
+            "no table of numbers was found, and the content is not of a known solver format. "
+            "Save the pattern as CSV with columns for angle, magnitude and phase."
+        )
+    return best[1], best[2]
+
+
+def _is_row(cells: list[str], numeric: tuple[int, ...], in_rows: bool) -> bool:
+    """Damaged rows count as rows, so that they are reported and not passed over as text."""
+    found = [i < len(cells) and is_numeric(cells[i]) for i in numeric]
+    whole = len(cells) > numeric[-1]
+    if found[0]:
+        # "5 GHz" alone, or followed by words, heads a block.
+        titled = sum(found) == 1 and re.search("hz|deg|°", " ".join(cells), re.IGNORECASE)
+        return not titled and (in_rows or (whole and 2 * sum(found) > len(found)))
+    first = tidy(cells[numeric[0]]) if whole else ""
+    label = next((tidy(cell) for cell in cells if tidy(cell)), "")
+    if not (in_rows and whole and 2 * sum(found) >= len(found)) or _SUMMARY.match(label):
+        return False
+    return parse_heading(first.rstrip(":=")).role not in ("angle", "frequency")

@@ -1,0 +1,122 @@
+"""A table in long form, wide form or blocks, as samples."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from station.formats.headings import key_of, parse_heading
+from station.formats.options import ReadOptions
+from station.formats.samples import Samples, join, listing, repeated
+from station.formats.tables.columns import Column, Units, largest_of
+from station.formats.tables.parts import Constants, Part, find_parts
+from station.formats.tables.traces import build_traces
+
+# Fewer values of an angle than this are a few separate cuts, not a sphere.
+_LEAST_SPHERE_STEPS = 5
+
+
+def read_table(lines: Sequence[str], options: ReadOptions) -> Samples:
+    return samples_from(find_parts(lines, options), options, "table")
+
+
+def samples_from(parts: list[Part], options: ReadOptions, kind: str) -> Samples:
+    _keep_what_varies(parts)
+    parts = _merged(parts)
+    by_role: dict[str, list[Column]] = defaultdict(list)
+    for part in parts:
+        for column in (*part.angles.values(), *part.values):
+            by_role[column.heading.role].append(column)
+    largest = max((largest_of(c.values) for c in by_role["angle"] if not c.unit), default=0.0)
+    units = Units(dict(options.units))
+    used: list[Column] = []
+    samples = join([_samples(part, units, by_role, largest, used) for part in parts])
+    headings = list(dict.fromkeys(column.heading.text for column in used))
+    kind = _producer(headings) or kind
+    if kind.startswith("CST"):
+        ludwig = {"horizontal": "x", "vertical": "y"}
+        samples.traces = {ludwig.get(name, name): v for name, v in samples.traces.items()}
+    steps = [np.unique(angles).size for angles in samples.angles_deg.values()]
+    samples.sphere = kind.startswith("CST") or (
+        len(steps) == 2 and min(steps) >= _LEAST_SPHERE_STEPS
+    )
+    samples.source = {
+        "format": kind,
+        "columns": listing(headings, 10),
+        "units": ", ".join(f"{name} in {unit}" for name, unit in units.taken.items()),
+    }
+    samples.warnings += dict.fromkeys(units.warnings)
+    return samples
+
+
+def _producer(headings: list[str]) -> str:
+    text = " ".join(headings).lower()
+    if "[deg.]" in text and "phase(" in text:
+        return "CST far-field ASCII"
+    return "HFSS report" if "(re" in text and "[" in text else ""
+
+
+def _keep_what_varies(parts: list[Part]) -> None:
+    """What every block states alike is a title, and may be about anything."""
+    keys = {key for part in parts for key in part.stated}
+    alike = {key for key in keys if len({part.stated.get(key) for part in parts}) == 1}
+    for part in parts:
+        stated = {k: v for k, v in part.stated.items() if k not in alike - {"frequency", "sheet"}}
+        part.constants = stated | part.constants
+
+
+def _merged(parts: list[Part]) -> list[Part]:
+    """Magnitudes and phases that stand in separate blocks or sheets come together."""
+    merged: list[Part] = []
+    waiting: dict[tuple[object, ...], Part] = {}
+    for part in parts:
+        roles = {column.heading.role for column in part.values}
+        axes = [*part.angles.values(), *filter(None, [part.frequency])]
+        key = (
+            *sorted((k, v) for k, v in part.constants.items() if isinstance(v, float)),
+            *(column.values.tobytes() for column in axes if len(roles) == 1),
+        )
+        mate = waiting.pop(key, None) if len(roles) == 1 else None
+        if mate and mate.values[0].heading.role not in roles:
+            mate.values += part.values
+            continue
+        merged.append(replace(part, values=list(part.values)))
+        if len(roles) == 1:
+            waiting[key] = merged[-1]
+    return merged
+
+
+def _samples(
+    part: Part, units: Units, by_role: dict[str, list[Column]], largest: float, used: list[Column]
+) -> Samples:
+    count = part.lines.size
+    constants: Constants = dict(part.constants)
+    stated_hz = constants.pop("frequency", np.nan)
+    if part.frequency:
+        frequencies_hz = units.hertz(part.frequency)
+        used.append(part.frequency)
+    else:
+        frequencies_hz = repeated(stated_hz if isinstance(stated_hz, float) else np.nan, count)
+    angles = {name: units.angle_deg(column, largest) for name, column in part.angles.items()}
+    traces, sources = build_traces(part.values, units, by_role)
+    used += [*part.angles.values(), *sources]
+    labels = {
+        key_of(column.heading.text) or "unheaded": (
+            column.values.real if column.cells is None else column.cells
+        )
+        for column in part.others
+    }
+    for key, value in constants.items():
+        is_angle = isinstance(value, float) and parse_heading(key).role == "angle"
+        (angles if is_angle else labels).setdefault(key, repeated(value, count))
+    return Samples(
+        angles_deg=angles,
+        traces=traces,
+        frequencies_hz=frequencies_hz,
+        lines=part.lines,
+        labels=labels,
+        warnings=part.warnings,
+    )
