@@ -84,6 +84,9 @@ class Motor:
         shaft = segment.shaft(when)
         return min(max(segment.load, shaft - play), shaft + play)
 
+    def still_since(self, when: float) -> bool:
+        return self._segments[-1].start_s <= when
+
     def speed(self) -> float:
         now = self.timeline.now()
         segment = self._segment(now)
@@ -128,6 +131,8 @@ class Motor:
     def _go(self, target: float, speed: float | None) -> None:
         mechanics = self.mechanics
         start_s, origin = self._brake()
+        if start_s > self.timeline.now():
+            self._watch_switches(self.timeline.now(), start_s, origin)
         self.moving = True
         sign, distance = math.copysign(1.0, target - origin), abs(target - origin)
         rate = mechanics.acceleration
@@ -146,10 +151,9 @@ class Motor:
                 start_s + ramp_s + cruise_s, target - sign * ramp, sign * top, -sign * rate
             )
             end_s = start_s + 2 * ramp_s + cruise_s
-        self._finish_at(end_s, target)
+        self._finish_at(end_s, target, start_s)
         if self._next_fault and distance:
-            fault, self._next_fault = self._next_fault, None
-            self._unless_superseded((start_s + end_s) / 2, lambda: self.halt(fault))
+            self._unless_superseded((start_s + end_s) / 2, self._strike)
 
     def _brake(self) -> tuple[float, float]:
         """Plan a ramp to rest from now; returns when and where it ends."""
@@ -159,19 +163,26 @@ class Motor:
         self._append(now, here, speed, -math.copysign(self.mechanics.acceleration, speed))
         return now + braking_s, here + speed * braking_s / 2
 
-    def _finish_at(self, end_s: float, place: float) -> None:
+    def _finish_at(self, end_s: float, place: float, start_s: float | None = None) -> None:
         self._append(end_s, place)
+        self._watch_switches(self.timeline.now() if start_s is None else start_s, end_s, place)
+        self._unless_superseded(end_s, self.halt)
+
+    def _watch_switches(self, early: float, late: float, place: float) -> None:
+        """Trip on a switch that lies on this one-way leg to `place`."""
         low, high = self.mechanics.limits
-        early, late = self.timeline.now(), end_s
         switch, here = min(max(place, low), high), self.shaft(early)
         if switch == place or abs(place - switch) < abs(here - switch) > abs(place - here):
-            self._unless_superseded(end_s, self.halt)
             return
         for _ in range(40):
             middle = (early + late) / 2
             beyond = (self.shaft(middle) - switch) * (place - switch) > 0
             early, late = (early, middle) if beyond else (middle, late)
         self._unless_superseded(early, lambda: self.halt("limit"))
+
+    def _strike(self) -> None:
+        fault, self._next_fault = self._next_fault, None
+        self.halt(fault)
 
     def _unless_superseded(self, when: float, action: Callable[[], None]) -> None:
         move = self._move
