@@ -7,14 +7,17 @@ Stimulus = tuple[float, float, int]
 PartialStimulus = tuple[float | None, float | None, int | None]
 
 _BUILT_IN: Stimulus = (4.5e9, 5.5e9, 51)
-# Analyzers that do not reach the built-in band.
-_LOWER_BANDS: dict[str, Stimulus] = {"nanovna": (0.72e9, 0.88e9, 51)}
+# Drivers and models that do not reach the built-in band.
+_LOWER_BANDS: dict[str, Stimulus] = {
+    "nanovna": (0.72e9, 0.88e9, 51),
+    "E5062A": (2.25e9, 2.75e9, 51),
+}
 _MOST_POINTS = 201
 
 
-def usual_stimulus(vna_driver: str, frequency_hz: float | None) -> Stimulus:
+def usual_stimulus(analyzer: str, frequency_hz: float | None) -> Stimulus:
     """For a built-in antenna: ±10% about the frequency of interest, if the usual band lacks it."""
-    start, stop, points = _LOWER_BANDS.get(vna_driver, _BUILT_IN)
+    start, stop, points = _LOWER_BANDS.get(analyzer, _BUILT_IN)
     if frequency_hz is None or start <= frequency_hz <= stop:
         return start, stop, points
     return 0.9 * frequency_hz, 1.1 * frequency_hz, points

@@ -68,6 +68,10 @@ class Chamber:
     def place_at(self, when: float) -> complex:
         return self.place + sum(drive.at(when) for drive in self._stage)
 
+    def swept_hz(self) -> Reals:
+        """The frequencies of the latest sweep, which an analyzer may have rounded."""
+        return np.frombuffer(self._tuned[0]) if self._tuned else np.linspace(*self.stimulus)
+
     def repeat_trace(self) -> None:
         """The next sweep gives the numbers of the one before."""
         self._stale = True
@@ -127,16 +131,17 @@ class Chamber:
             return field
         # The bounce is a straight ray to the probe's mirror image behind the wall.
         detour_m = settings.echo_delay_ns * 1e-9 * LIGHT_M_PER_S
+        strength = 10 ** (settings.echo_db / 20)
         if range_m is None:
             echo = radiation.at_probe(angles + _FAR_ECHO_RAD, places, None)
         else:
             image_m = range_m + detour_m
             echo = radiation.at_probe(angles + math.acos(range_m / image_m), places, image_m)
-        strength = 10 ** (settings.echo_db / 20)
+            strength *= range_m / image_m
         field += echo * strength * np.exp(-1j * detour_m * radiation.wavenumbers)
         return field
 
-    def _pose(self, times_s: Reals) -> tuple[Reals, Complexes]:
+    def _pose(self, times_s: Reals) -> tuple[Reals, Complexes | complex]:
         """The probe's angle and the source's place at each time, both from the boresight."""
         first, last = float(times_s.min()), float(times_s.max())
         steps = min(math.ceil((last - first) / _MOTOR_SAMPLE_S), 4 * len(times_s))
@@ -144,5 +149,8 @@ class Chamber:
         beam = math.radians(self._settings.beam_deg)
         table, turn = self._table, cmath.exp(-1j * beam)
         angles = [(table.at(when).real if table else 0.0) - beam for when in samples]
+        angles_rad = np.interp(times_s, samples, angles)
+        if all(drive.motor.still_since(first) for drive in self._stage):
+            return angles_rad, self.place_at(first) * turn
         places = [self.place_at(when) * turn for when in samples]
-        return np.interp(times_s, samples, angles), np.interp(times_s, samples, places)
+        return angles_rad, np.interp(times_s, samples, places)

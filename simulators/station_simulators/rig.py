@@ -85,7 +85,8 @@ class SimulatedRig:
                 f"probe at {range_m:g} m. Reduce the offset, or correct chamber.range_m."
             )
         if pattern is None:
-            sweep = band.completed(stimulus, band.usual_stimulus(vna_driver, frequency_hz))
+            usual = band.usual_stimulus(str(vna_options.get("model") or vna_driver), frequency_hz)
+            sweep = band.completed(stimulus, usual)
             source = band.scaled_to(antenna.built_in(settings.antenna), sweep)
         else:
             source = Source(antenna.from_arrays(pattern))
@@ -104,7 +105,7 @@ class SimulatedRig:
         self.injected: list[Fault] = []
         try:
             self.motors = {spec.name: self._motor(spec) for spec in axes}
-            self._chamber = Chamber(
+            self.chamber = Chamber(
                 settings,
                 self._source,
                 stimulus=sweep,
@@ -141,7 +142,7 @@ class SimulatedRig:
     def nudge(self, dx_mm: float, dy_mm: float) -> None:
         """Shift the antenna on its mount, in the true frame."""
         with self.clock.lock:
-            self._chamber.place += complex(dx_mm, dy_mm) / 1000
+            self.chamber.place += complex(dx_mm, dy_mm) / 1000
 
     def truth(
         self,
@@ -163,11 +164,11 @@ class SimulatedRig:
                 find(each, center.sector_deg, method).place for each in self._swept_in(band_hz)
             )
         with self.clock.lock:
-            place = 1000 * (self._chamber.place_at(self.clock.now()) + place * self._facing)
+            place = 1000 * (self.chamber.place_at(self.clock.now()) + place * self._facing)
         return place.real, place.imag
 
     def _swept_in(self, band_hz: tuple[float, float]) -> list[float]:
-        swept = np.linspace(*self._chamber.stimulus)
+        swept = self.chamber.swept_hz()
         # A hertz of slack keeps a point that rounding has put just past the edge.
         swept = swept[(swept >= band_hz[0] - 1) & (swept <= band_hz[1] + 1)]
         if not len(swept):
@@ -175,8 +176,8 @@ class SimulatedRig:
                 f"The sweep has no point between {band_hz[0]:g} and {band_hz[1]:g} Hz. "
                 "Change analysis.band_hz, or vna.start_hz and vna.stop_hz."
             )
-        count = min(len(swept), _MOST_BAND_POINTS)
-        return list(map(float, np.linspace(swept[0], swept[-1], count)))
+        picks = np.linspace(0, len(swept) - 1, min(len(swept), _MOST_BAND_POINTS))
+        return list(map(float, swept[picks.round().astype(int)]))
 
     def _motor(self, spec: AxisSpec) -> Motor:
         settings = self._settings
@@ -209,7 +210,7 @@ class SimulatedRig:
 
     def _serve_vna(self, driver: str, options: Mapping[str, Any]) -> str:
         model = _model("vna", driver)
-        self.endpoints["vna"] = self._serve("vna", lambda wire: model(wire, self._chamber, options))
+        self.endpoints["vna"] = self._serve("vna", lambda wire: model(wire, self.chamber, options))
         return self.endpoints["vna"].visa_address
 
     def _serve_axes(self) -> dict[str, str]:
@@ -254,9 +255,9 @@ class SimulatedRig:
         name = fault.instrument or "vna"
         self.injected.append(fault)
         if fault.kind == "stale":
-            self._chamber.repeat_trace()
+            self.chamber.repeat_trace()
         elif fault.kind == "cable_loose":
-            self._chamber.loosen_cable(fault.at_s)
+            self.chamber.loosen_cable(fault.at_s)
         elif fault.kind == "reboot":
             self.endpoints[name].instrument.reboot()
         elif fault.kind in MOTOR_FAULTS:

@@ -83,10 +83,10 @@ class SimulationSettings(_Table):
         default=None,
         ge=-200,
         le=0,
-        description="Strength of a side-wall bounce against the direct path. Unset: no echo.",
+        description="How much a side wall reflects. Unset: no echo.",
     )
     echo_delay_ns: _Number = Field(
-        default=4.1, gt=0, le=1000, description="How much later than the direct path it arrives."
+        default=4.1, gt=0, le=1000, description="How late that echo arrives."
     )
     stage_rotation_deg: _Number = Field(
         default=0.0,

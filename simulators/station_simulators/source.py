@@ -30,7 +30,9 @@ class Radiation:
 
     def __init__(self, source: Source, frequencies_hz: Reals) -> None:
         data_hz, table = source.data_frequency_hz(frequencies_hz), source.antenna.table
-        rows, self._weights = stencil(source.antenna.frequencies_hz, data_hz)
+        rows, weights = stencil(source.antenna.frequencies_hz, data_hz)
+        # Complex already, which saves a conversion in every sweep.
+        self._weights = weights.astype(complex)
         self.wavenumbers = wavenumber(frequencies_hz)
         self._cells = table.ravel()
         self._steps = table.shape[1] - 1
@@ -62,8 +64,8 @@ class Radiation:
         steps = angles_rad * (self._steps / math.tau)
         whole = np.floor(steps)
         cells = self._row_starts + whole.astype(np.intp) % self._steps
-        before = self._cells.take(cells)
-        rows = before + (self._cells.take(cells + 1) - before) * (steps - whole)
+        before = np.add.reduce(self._cells.take(cells) * self._weights)
+        after = np.add.reduce(self._cells[1:].take(cells) * self._weights)
         lag = self.wavenumbers * path_m + self._origin_rad * np.cos(angles_rad - self._origin_angle)
-        field: Complexes = (rows * self._weights).sum(axis=0) * np.exp(-1j * lag)
+        field: Complexes = (before + (after - before) * (steps - whole)) * np.exp(-1j * lag)
         return field

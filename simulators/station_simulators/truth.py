@@ -18,9 +18,9 @@ from station_simulators.interpolation import Complexes, Reals
 from station_simulators.source import Radiation, Source
 
 _EDGE_DB = -10.0
-_WIDEST_SECTOR_RAD = math.radians(60)
+_WIDEST_SECTOR_DEG = 60.0
 _HYBRID_DEG = 90.0
-_SETTLED_M = 1e-8
+_SETTLED_M = 1e-7
 # Simpson's rule across the sector, from edge to edge.
 _ACROSS = np.linspace(-1, 1, 361)
 _SIMPSON = np.array([1, *[4, 2] * 179, 4, 1]) / 1080
@@ -39,8 +39,8 @@ class Center:
 @dataclass(frozen=True)
 class Lobe:
     middle_rad: float
-    #: The default sector: π if there is no main lobe.
-    half_width_rad: float
+    #: The default sector: 180 if there is no main lobe.
+    half_width_deg: float
     peak: float
 
 
@@ -55,7 +55,7 @@ def main_lobe(source: Source, frequency_hz: float) -> Lobe:
     level_db = 20 * np.log10(np.maximum(level / level[top], 1e-9))
     level_db = np.append(np.roll(level_db, -top), 0.0)
     if level_db.min() >= _EDGE_DB:
-        return Lobe(top * step, math.pi, float(level[top]))
+        return Lobe(top * step, 180.0, float(level[top]))
 
     def edge(outward_db: Reals) -> float:
         past = int(np.argmax(outward_db < _EDGE_DB))
@@ -63,7 +63,7 @@ def main_lobe(source: Source, frequency_hz: float) -> Lobe:
         return float((past - (_EDGE_DB - outward_db[past]) / fall) * step)
 
     up, down = edge(level_db), edge(level_db[::-1])
-    half_width = min((up + down) / 2, _WIDEST_SECTOR_RAD)
+    half_width = min(math.degrees(up + down) / 2, _WIDEST_SECTOR_DEG)
     return Lobe(top * step + (up - down) / 2, half_width, float(level[top]))
 
 
@@ -79,9 +79,10 @@ def phase_center(
     radiation = Radiation(source, np.array([frequency_hz]))
     lobe = main_lobe(source, frequency_hz)
     if sector_deg is None:
-        sector_deg = math.degrees(lobe.half_width_rad) if method == "fit" else _HYBRID_DEG
+        sector_deg = lobe.half_width_deg if method == "fit" else _HYBRID_DEG
     sector = math.radians(sector_deg)
-    read, beam_sector = (_fit, sector) if method == "fit" else (_hybrid, lobe.half_width_rad)
+    read = _fit if method == "fit" else _hybrid
+    beam_sector = sector if method == "fit" else math.radians(lobe.half_width_deg)
     place, beam = 0j, lobe.middle_rad
     for _ in range(30):
         cut = functools.partial(radiation.at_probe, place=-place, range_m=range_m)
@@ -112,7 +113,7 @@ def radiating_from_center(
     center = phase_center(source, None, frequency_hz, sector_deg, method)
     scale = frequency_hz / float(source.data_frequency_hz(np.array([frequency_hz]))[0])
     beam = 0.0
-    if main_lobe(source, frequency_hz).half_width_rad < math.pi:
+    if main_lobe(source, frequency_hz).half_width_deg < 180:
         beam = phase_center(source, None, frequency_hz, None, "fit").beam_rad
     return replace(source, origin=center.place * scale, boresight_rad=beam)
 
