@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
 
 from station.errors import InputError
 from station.formats.samples import Samples
@@ -17,6 +20,15 @@ _NOTE = re.compile(rf'[#!\s"]*(warning|{"|".join(_CARRIED)}): (.*[^,;\s"])[,;\s"
 _MOST_LINES = 200
 # After a delimiter, these would start a formula in a spreadsheet.
 _FORMULA = re.compile(r"(?<=[,;])(?=\s*[=+\-@])")
+_POSITIVE = r"\d{1,20}\.?\d*(?:e[-+]\d\d)?"
+#: The keywords of `find_phase_center` that an export remembers, and their spelling.
+_ANALYSIS = {
+    **dict.fromkeys(("range_m", "sector_deg", "frequency_hz"), _POSITIVE),
+    "band_hz": f"{_POSITIVE}:{_POSITIVE}",
+    "gate": f"auto|-?{_POSITIVE}:{_POSITIVE}",
+    "method": "fit|hybrid",
+    "weights": "power|uniform",
+}
 
 
 def notes_for(pattern: Pattern) -> list[str]:
@@ -49,3 +61,28 @@ def apply_notes(samples: Samples, lines: Iterable[str]) -> Samples:
         elif text not in samples.warnings:
             samples.warnings.append(text)
     return samples
+
+
+def describe_analysis(options: Mapping[str, Any]) -> str:
+    """For `source["analysis"]`, such as "range_m=3 sector_deg=25 method=fit"."""
+    return " ".join(
+        f"{key}={value if isinstance(value, str) else ':'.join(map(_text, np.ravel(value)))}"
+        for key in _ANALYSIS
+        if (value := options.get(key)) is not None
+    )
+
+
+def parse_analysis(text: str) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for key, _, value in (word.partition("=") for word in text.lower().split()):
+        if key not in _ANALYSIS or not re.fullmatch(_ANALYSIS[key], value):
+            raise InputError(
+                f"The file's analysis comment is damaged at {key}={value}. Remove that line."
+            )
+        numbers = () if value.isalpha() else tuple(map(float, value.split(":")))
+        options[key] = numbers[0] if len(numbers) == 1 else numbers or value
+    return options
+
+
+def _text(number: float) -> str:
+    return f"{number:.15g}"

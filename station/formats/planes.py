@@ -59,8 +59,8 @@ def at_angle(angles_deg: FloatArray, wanted_deg: float) -> Array:
     rows: Array = off <= min(max(np.nanmin(off), SAME_ANGLE_DEG) * 2, _STILL_DEG)
     if not rows.any():
         return rows
-    nearest = angles_deg[rows][np.argmin(np.abs(angles_deg[rows] - wanted_deg))]
-    return rows & (np.abs(angles_deg - nearest) < 1)
+    nearest = float(angles_deg[rows][np.argmin(np.abs(angles_deg[rows] - wanted_deg))])
+    return np.logical_and(rows, np.abs(angles_deg - nearest) < 1)
 
 
 def choose_cuts(samples: Samples, options: ReadOptions) -> list[Cut]:

@@ -18,8 +18,8 @@ _BY_SUFFIX = {".csv": "csv", ".npz": "npz", ".mdif": "mdif", ".mdf": "mdif", "":
 _FLOOR = 1e-30
 
 
-def format_for(path: Path, format: str | None) -> str:
-    chosen = format.lower() if format else _BY_SUFFIX.get(path.suffix.lower())
+def format_for(path: Path | None, format: str | None) -> str:
+    chosen = format.lower() if format else _BY_SUFFIX.get(path.suffix.lower()) if path else "csv"
     if chosen not in _WRITERS:
         problem = f"{format!r} is not an export format" if format else f"{path} names no format"
         raise InputError(f"{problem}. Give --format one of: {', '.join(_WRITERS)}.")
