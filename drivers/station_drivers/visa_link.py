@@ -12,6 +12,7 @@ from station_drivers.errors import InstrumentError, LinkError, SettingsError
 from station_drivers.links import Links
 from station_drivers.settings import VnaSettings
 
+_VI_ATTR_TERMCHAR_EN = 0x3FFF0038
 _CHUNK_BYTES = 1 << 16
 _LONGEST_LINE = 1 << 24
 _HANG_UP_WAIT_S = 0.05
@@ -35,6 +36,7 @@ class VisaLink:
         self._resource: Any = None
         self._tcp: socket.socket | None = None
         self._timeout_ms = 0
+        self._by_line = True
         self._cleanup = contextlib.ExitStack()
 
     def open(self) -> None:
@@ -43,7 +45,7 @@ class VisaLink:
 
         self.close()
         manager = self._manager()
-        self._timeout_ms = _milliseconds(self.timeout_s)
+        self._timeout_ms, self._by_line = _milliseconds(self.timeout_s), True
         try:
             resource = manager.open_resource(self.address, open_timeout=self._timeout_ms)
             self._cleanup.callback(resource.close)
@@ -83,12 +85,28 @@ class VisaLink:
                 raise self.garbled(bytes(reply), "the end of a line")
             return 0 if reply.endswith(b"\n") and reply.count(b"\n") >= count else _CHUNK_BYTES
 
-        return self.query_bytes(message, missing, timeout_s)
+        return self._exchange(message, missing, timeout_s, binary=False)
 
     def query_bytes(
         self, message: str, missing: Callable[[bytearray], int], timeout_s: float | None = None
     ) -> bytes:
         """Read until `missing`, given the reply so far, asks for no more bytes."""
+        return self._exchange(message, missing, timeout_s, binary=True)
+
+    def garbled(self, reply: bytes | str, expected: str) -> LinkError:
+        self.in_step = False
+        return LinkError(
+            f"{self.label} answered {reply[:60]!r} where {expected} was expected. Check the "
+            "cable, that nobody else is using it, and that the driver suits this analyzer."
+        )
+
+    def _exchange(
+        self,
+        message: str,
+        missing: Callable[[bytearray], int],
+        timeout_s: float | None,
+        binary: bool,
+    ) -> bytes:
         self._send(message)
         timeout_s = timeout_s or self.timeout_s
         wait_s = self.clock.await_reply(self.address, timeout_s)
@@ -96,13 +114,12 @@ class VisaLink:
             raise self._lost("closed by the other end")
         if not wait_s:
             raise self._silent(message, timeout_s)
-        resource, reply = self._resource, bytearray()
+        reply = bytearray()
         try:
             while count := missing(reply):
                 try:
-                    if (timeout_ms := _milliseconds(wait_s)) != self._timeout_ms:
-                        resource.timeout = self._timeout_ms = timeout_ms
-                    data = resource.visalib.read(resource.session, min(count, _CHUNK_BYTES))[0]
+                    # A first read that stops at a line end shows at once if text came instead.
+                    data = self._read(count, wait_s, by_line=not (binary and reply))
                 except Exception as error:
                     raise self._unread(error, message, timeout_s, bytes(reply)) from error
                 if not data:
@@ -114,12 +131,14 @@ class VisaLink:
         self.in_step = True
         return bytes(reply)
 
-    def garbled(self, reply: bytes | str, expected: str) -> LinkError:
-        self.in_step = False
-        return LinkError(
-            f"{self.label} answered {reply[:60]!r} where {expected} was expected. Check the "
-            "cable, that nobody else is using it, and that the driver suits this analyzer."
-        )
+    def _read(self, count: int, wait_s: float, by_line: bool) -> bytes:
+        resource = self._resource
+        if (timeout_ms := _milliseconds(wait_s)) != self._timeout_ms:
+            resource.timeout = self._timeout_ms = timeout_ms
+        if by_line != self._by_line:
+            resource.set_visa_attribute(_VI_ATTR_TERMCHAR_EN, by_line)
+            self._by_line = by_line
+        return bytes(resource.visalib.read(resource.session, min(count, _CHUNK_BYTES))[0])
 
     def _send(self, message: str) -> None:
         if self._resource is None:

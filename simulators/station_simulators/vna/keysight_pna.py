@@ -38,7 +38,7 @@ _MODEL_BY_FORM = {
 
 class PnaSimulator(ScpiSimulator):
     fixed_types = ("CW",)
-    defaults = MappingProxyType({"format": "ASC,+0", "byte_order": "NORM", "trigger": "IMM"})
+    defaults = MappingProxyType({"format": "ASC,0", "byte_order": "NORM", "trigger": "IMM"})
 
     def __init__(self, wire: Wire, signal: Signal, options: Mapping[str, Any]) -> None:
         self._form = options.get("form", "auto")
@@ -78,6 +78,8 @@ class PnaSimulator(ScpiSimulator):
             "trigger",
             lambda call: call.choice("IMMediate", "EXTernal", "MANual"),
         )
+        if self._form == "classic":
+            on("FORMat[:DATA]?", lambda call: self.state["format"].replace(",", ",+"))
         self._setting(f"{sense}:SWEep:GROups:COUNt", "sweep_count", Call.number)
         self._setting(f"{sense}:AVERage:MODE", "average_mode", lambda c: c.choice("SWEep", "POINt"))
         self._setting(f"{sense}:CORRection:INTerpolate[:STATe]", "interpolation", Call.flag)

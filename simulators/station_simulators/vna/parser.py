@@ -37,6 +37,7 @@ class Busy(Exception):
     """The command must wait for a sweep, and so must all that follow it."""
 
 
+@functools.cache
 def short_form(keyword: str) -> str:
     return "".join(letter for letter in keyword if not letter.islower())
 

@@ -151,10 +151,10 @@ class ScpiSimulator(ABC):
 
     def _sized_format(self, call: Call) -> str:
         if call.choice("ASCii", "REAL") == "ASC":
-            return f"ASC,{self.plus}0"
+            return "ASC,0"
         if call.number(1) not in (32, 64):
             raise CommandError(-224)
-        return f"REAL,{self.plus}{call.number(1):.0f}"
+        return f"REAL,{call.number(1):.0f}"
 
     def _known_trace(self, call: Call) -> str:
         if call.text() not in self._channel(call).state.traces:
