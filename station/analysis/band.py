@@ -116,8 +116,8 @@ def _dropped(results: Sequence[PhaseCenter]) -> list[Concern]:
         concerns.append(Concern("gate_edge", text))
     if failed:
         text = (
-            f"{len(failed)} of the band's {len(results)} frequencies cannot be trusted and are left "
-            f"out. At {format_frequency(failed[0].frequency_hz)}: {failed[0].warnings[-1]}"
+            f"{len(failed)} of the band's {len(results)} frequencies cannot be trusted and are "
+            f"left out. At {format_frequency(failed[0].frequency_hz)}: {failed[0].warnings[-1]}"
         )
         concerns.append(
             Concern("band_incomplete", text, len(failed) > _MOST_DROPPED * len(results))

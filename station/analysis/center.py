@@ -1,4 +1,4 @@
-"""Finds the phase center of a pattern: checks the request, gates, fits and puts the result together."""
+"""Finds the phase center of a pattern: checks the request, gates, and fits."""
 
 from __future__ import annotations
 
@@ -17,6 +17,11 @@ from station.errors import InputError
 from station.pattern import FloatArray, Pattern
 from station.result import PhaseCenter
 from station.units import format_frequency
+
+#: A gate that changes the field by less than this share of its peak leaves the search valid.
+_SLIGHT_GATING = 0.2
+#: So many frequencies of a band are asked for their main lobes.
+_LOBE_SAMPLES = 17
 
 
 def find_phase_center(
@@ -60,7 +65,8 @@ def find_phase_center(
 
     anchor = find_anchor(pattern, row, options.curvature)
     gated = apply_gate(pattern, anchor, gate, options.curvature)
-    if gated.gate_ns:
+    removed = np.abs(gated.pattern.values[row] - pattern.values[row]).max()
+    if removed > _SLIGHT_GATING * np.abs(pattern.values[row]).max():
         anchor = find_anchor(gated.pattern, row, options.curvature)
     if in_band is not None:
         result = _over_band(gated, in_band, {row: anchor}, options, all_frequencies)
@@ -89,8 +95,11 @@ def _over_band(
     gated: Gated, in_band: IndexArray, known: dict[int, Anchor], options: Options, everywhere: bool
 ) -> PhaseCenter:
     if options.sector_deg is None and options.method == "fit":
-        # One sector serves the whole band: the narrowest main lobe's, so that it never holds a null.
-        sectors = [r.sector_deg for r in analyze_rows(gated, in_band, options, known) if r.trusted]
+        # One sector serves the whole band: the narrowest lobe's, so that it never holds a null.
+        some = np.unique(
+            np.linspace(in_band[0], in_band[-1], _LOBE_SAMPLES).round().astype(np.intp)
+        )
+        sectors = [r.sector_deg for r in analyze_rows(gated, some, options, known) if r.trusted]
         options = replace(options, sector_deg=min(sectors, default=None))
     rows = np.arange(gated.pattern.frequencies_hz.size) if everywhere else in_band
     results = analyze_rows(gated, rows, options, known)

@@ -108,7 +108,7 @@ def _ambiguity(case: Case) -> Iterator[Concern]:
         math.degrees(case.wavelength_mm / (2 * furthest_mm)), math.degrees(start.step_rad) / 2
     )
     text = (
-        f"The steps of {math.degrees(start.step_rad):.3g}° are too coarse to tell this position from "
+        f"Steps of {math.degrees(start.step_rad):.3g}° are too coarse to tell this position from "
         f"x = {start.rival_mm.real:.0f} mm, y = {start.rival_mm.imag:.0f} mm, which fits as well. "
         f"Scan in steps of {_round_down(step_deg):g}° or less."
     )
@@ -145,8 +145,9 @@ def _coverage(case: Case) -> Iterator[Concern]:
 
 def _null(case: Case) -> Iterator[Concern]:
     quality, result = case.quality, case.result
-    narrower = f"Use a sector under {min(abs(quality.null_deg), case.lobe_deg):.3g}°."
-    if result.method == "hybrid" and (quality.edge_snr_db < _PHASELESS_DB or quality.edge_db < -55):
+    if result.method == "hybrid" and (
+        quality.edge_snr_db < _PHASELESS_DB or quality.edge_fall_db > 15
+    ):
         text = (
             f"There is too little signal at ±{result.sector_deg:.3g}° from the beam to read its "
             "phase. Use a smaller angle, or the fit method."
@@ -155,8 +156,12 @@ def _null(case: Case) -> Iterator[Concern]:
     elif quality.null_depth_db > _NULL_DB:
         either_way = quality.null_depth_db > _SHARP_NULL_DB or quality.null_snr_db < _PHASELESS_DB
         matters = quality.null_effect_mm > max(case.u_mm, SLIGHT_WAVELENGTHS * case.wavelength_mm)
-        text = f"The sector holds a null {quality.null_deg:+.3g}° from the beam, where the phase turns over."
-        yield Concern("null_in_sector", f"{text} {narrower}", either_way and matters)
+        fatal = either_way and (matters or quality.snr_db < _LOW_SNR_DB)
+        text = (
+            f"The sector holds a null {quality.null_deg:+.3g}° from the beam, where the phase "
+            f"turns over. Use a sector under {min(abs(quality.null_deg), case.lobe_deg):.3g}°."
+        )
+        yield Concern("null_in_sector", text, fatal)
 
 
 def _phase(case: Case) -> Iterator[Concern]:
@@ -185,19 +190,19 @@ def _range(case: Case) -> Iterator[Concern]:
     result = case.result
     if result.range_m is None:
         return
-    # A tapered aperture D falls by 10 dB near sin θ = 0.9 λ / D.
-    aperture_mm = 0.9 * case.wavelength_mm / math.sin(math.radians(min(case.lobe_deg, 90)))
+    # The smallest aperture D for this beam is a uniform one: −10 dB at sin θ = 0.74 λ / D.
+    aperture_mm = 0.74 * case.wavelength_mm / math.sin(math.radians(min(case.lobe_deg, 90)))
     far_field_m = 2e-3 * aperture_mm**2 / case.wavelength_mm
     if case.anchor.cut.has_lobe and result.range_m < far_field_m:
         text = (
-            f"The range of {result.range_m:.3g} m is short: a beam this narrow needs about "
+            f"The range of {result.range_m:.3g} m is short: a beam this narrow needs at least "
             f"{far_field_m:.2g} m (2D²/λ). The center found holds at this range only."
         )
         yield Concern("short_range", text)
     elif result.magnitude_mm > 250 * result.range_m:
         text = (
             f"The center is {result.magnitude_mm:.0f} mm from the axis, over a quarter of the "
-            f"{result.range_m:.3g} m range. Check the range, and that the probe is in the far field."
+            f"{result.range_m:.3g} m range. Check the range, or move the probe further away."
         )
         yield Concern("short_range", text, result.magnitude_mm > 750 * result.range_m)
 

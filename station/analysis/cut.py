@@ -27,7 +27,7 @@ class Cut:
     columns: IndexArray
     #: The scan goes all the way round.
     closed: bool
-    #: The samples of the main lobe, up to the first at or below −10 dB on each side.
+    #: The samples of the main lobe, up to the first below −10 dB on each side.
     lobe: slice
     peak_rad: float
     #: False where the level hardly falls anywhere.
@@ -94,7 +94,7 @@ def arrange(angles_deg: FloatArray, magnitudes: FloatArray) -> Cut:
         angles, columns, power = turned[order] + angles[peak], columns[order], power[order]
         peak = int(np.flatnonzero(order == peak)[0])
     peak_rad = angles[peak] - flat * np.angle(np.exp(1j * (angles[peak] - middle)))
-    low = np.flatnonzero(power <= LOBE_EDGE * power[peak])
+    low = np.flatnonzero(power < LOBE_EDGE * power[peak])
     first = int(low[low < peak].max(initial=0))
     last = int(low[low > peak].min(initial=angles.size - 1))
     return Cut(

@@ -51,8 +51,8 @@ class Gated:
         if not clean_hz[0] <= frequency_hz <= clean_hz[1]:
             low, high = (format_frequency(float(f"{edge:.4g}")) for edge in clean_hz)
             text = (
-                f"The time gate spoils the band's edges, and {format_frequency(frequency_hz)} is in "
-                f"one. Use a frequency from {low} to {high}, or widen the sweep."
+                f"The time gate spoils the band's edges, and {format_frequency(frequency_hz)} is "
+                f"in one. Use a frequency from {low} to {high}, or widen the sweep."
             )
             yield Concern("gate_edge", text, fatal=True)
         room_ns = gate.half_ns - abs(gate.center_ns)

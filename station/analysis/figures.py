@@ -73,7 +73,8 @@ def _measured(draws: FloatArray) -> Figure:
 
 
 def _with_draws(field: Field) -> Field:
-    start_mm, wavenumbers = (np.repeat(v, _DRAWS + 1) for v in (field.start_mm, field.wavenumbers))
+    start_mm = np.repeat(field.start_mm, _DRAWS + 1)
+    wavenumbers = np.repeat(field.wavenumbers, _DRAWS + 1)
     return Field.around(field.smooth.redrawn(_DRAWS), start_mm, wavenumbers, field.curvature)
 
 

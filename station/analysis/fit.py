@@ -68,9 +68,11 @@ def fit(field: Field, cut: Cut, sector_rad: float | None, by_power: bool) -> Cen
         seen = field.seen_from(points)
         moved = np.abs(shift) * field.wavenumbers * np.minimum(sector, 1)
         moved += np.abs(beam - last_beam) / sector
-        if moved.max() < 2e-5:
+        if moved.max() < 1e-4:
             break
-    sector = np.minimum(sector, seen.room(beam))
+    # A fit to noise may end with its beam anywhere, even off the grid.
+    sector = np.minimum(sector, (seen.angles_rad[:, -1] - seen.angles_rad[:, 0]) / 2)
+    beam = np.clip(beam, seen.angles_rad[:, 0] + sector, seen.angles_rad[:, -1] - sector)
     per_phase, per_level, beam_per_level = _gradients(seen, beam, sector, by_power, steered)
     changed = (
         sector * (1 - SECTOR_CHANGE),
@@ -118,7 +120,7 @@ def _lobe_half_width(seen: Seen, near: BoolArray, beam: FloatArray) -> FloatArra
     covered = np.maximum(left, seen.angles_rad[:, 0]), np.minimum(right, seen.angles_rad[:, -1])
     mirrored = np.minimum(beam - left, right - beam)
     half = np.where(np.isfinite(right - left), 0, mirrored)
-    return np.maximum(half, (covered[1] - covered[0]) / 2)
+    return np.asarray(np.maximum(half, (covered[1] - covered[0]) / 2))
 
 
 def _lean(seen: Seen, beam: FloatArray, sector: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -33,7 +33,7 @@ _TIME = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(ps|ns|us|µs|)"
 
 
 def parse_gate(text: str) -> Gate | None:
-    """ "auto", "off", or a center and a full width such as "31ns,6ns"; bare numbers are in ns."""
+    """Reads auto, off, or a center and a full width such as 31ns,6ns. Bare numbers are in ns."""
     plain = text.strip().lower()
     if plain == "auto":
         return "auto"
@@ -54,7 +54,7 @@ def parse_gate(text: str) -> Gate | None:
 
 
 def check_gate(frequencies_hz: ArrayLike, gate: Gate | None) -> None:
-    """Raise InputError, with the remedy, if a sweep of these frequencies cannot support the gate."""
+    """Raise InputError, with the remedy, if this sweep cannot support the gate."""
     if gate is None:
         return
     width_ns = None if isinstance(gate, str) and gate == "auto" else _center_and_width(gate)[1]
@@ -92,9 +92,9 @@ def gate_obstacle(frequencies_hz: FloatArray, width_ns: float | None = None) -> 
     span_ns = 2 * width_ns if width_ns else 6 * _least_half_ns(frequencies_hz)
     if 1e9 / step_hz < 0.999 * span_ns:
         return (
-            f"Steps of {format_frequency(step_hz)} repeat every {1e9 / step_hz:.3g} ns, which folds "
-            f"echoes into the time gate. Sweep at least {math.ceil(band_hz * span_ns * 1e-9) + 1} "
-            "frequencies, or leave the gate out."
+            f"Steps of {format_frequency(step_hz)} repeat every {1e9 / step_hz:.3g} ns, which "
+            "folds echoes into the time gate. Sweep at least "
+            f"{math.ceil(band_hz * span_ns * 1e-9) + 1} frequencies, or leave the gate out."
         )
     return None
 
@@ -130,7 +130,7 @@ class Filter:
     def doubtful(self, values: ComplexArray) -> ComplexArray:
         """The part so near the gate's edges that it may have fallen on the wrong side."""
         past_ns = np.abs(self.arrivals.delays_ns - self.center_ns) - self.half_ns
-        return self._part(np.abs(past_ns) < 0.4 * self.cell_ns, values)
+        return self._part(np.abs(past_ns / self.cell_ns - 0.3) < 0.5, values)
 
     def _part(self, which: BoolArray, values: ComplexArray) -> ComplexArray:
         # The floor keeps the passband flat where the data show nothing above the noise.
@@ -201,9 +201,10 @@ def _own_extent_ns(arrivals: Arrivals, cell_ns: float) -> float:
 
 def _rung_out_ns(arrivals: Arrivals, profile: Profile, least_ns: float, cell_ns: float) -> float:
     """Where the ringing has sunk into the noise: past that, a weak echo is the likelier find."""
-    quiet = arrivals.power < profile.noise / len(arrivals.responses)
-    delays_ns = arrivals.delays_ns[quiet & (arrivals.delays_ns > least_ns)]
-    return float(delays_ns.min(initial=2 * least_ns)) + 0.4 * cell_ns
+    loud = arrivals.delays_ns[arrivals.power > 0.7 * profile.noise / len(arrivals.responses)]
+    ringing = np.append(least_ns - 0.5 * cell_ns, loud[loud > least_ns - 0.5 * cell_ns])
+    last_ns = ringing[np.argmax(np.diff(ringing, append=np.inf) > 1.1 * cell_ns)]
+    return min(float(last_ns) + cell_ns, 2 * least_ns)
 
 
 def _echoes(

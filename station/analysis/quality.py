@@ -30,9 +30,10 @@ class Quality(NamedTuple):
     null_depth_db: float
     null_snr_db: float
     null_effect_mm: float
-    #: The weaker edge of the sector over the noise in the smoothed field, and over the peak.
+    #: The weaker edge of the sector over the noise in the smoothed field, and the steeper fall
+    #: in level toward an edge.
     edge_snr_db: float
-    edge_db: float
+    edge_fall_db: float
     #: The level at the higher end of the samples used, over the peak.
     end_db: float
     #: The worst jump between neighbours: where, its size over the peak (0 for none), and the
@@ -56,14 +57,17 @@ def measure_quality(solution: Solution, errors: Errors, by_power: bool) -> list[
     if center is not fitted:
         about = field.seen_from(center.point_mm)
         reported = phase_variance(about, center.beam_rad, center.sector_rad, by_power)
-    edges = [seen.picker(center.beam_rad + side * center.sector_rad) for side in (-1, 1)]
+    edges, inner = (
+        [seen.picker(center.beam_rad + side * center.sector_rad) for side in (-share, share)]
+        for share in (1, 0.85)
+    )
     columns = (
         _decibels(peak / (field.smooth.noise_power() + 1e-20)),
         np.degrees(np.sqrt(reported + errors.jitter)),
         np.degrees(np.sqrt(unexplained + errors.jitter)),
         *_deepest_null(solution, seen, widths, clearance),
-        _decibels(np.min([np.sum(edge * clearance, axis=1) for edge in edges], axis=0)),
-        _decibels(np.min([np.sum(edge * power, axis=1) for edge in edges], axis=0) / peak),
+        _decibels(_at_edges(clearance, edges).min(axis=0)),
+        _decibels((_at_edges(power, inner) / _at_edges(power, edges)).max(axis=0)),
         _decibels(np.maximum(power[:, 0], power[:, -1]) / peak),
         *_worst_jump(solution, peak),
         *_sampling(solution),
@@ -75,6 +79,10 @@ def phase_variance(seen: Seen, beam: FloatArray, sector: FloatArray, by_power: b
     weights = seen.widths(beam, sector) * (seen.power if by_power else 1) + 1e-200
     phase = seen.phase_rad - weighted_mean(seen.phase_rad, weights)[:, None]
     return np.abs(weighted_mean(phase**2, weights))
+
+
+def _at_edges(values: FloatArray, pickers: list[FloatArray]) -> FloatArray:
+    return np.array([np.sum(picker * values, axis=1) for picker in pickers])
 
 
 def _decibels(power: FloatArray) -> FloatArray:
@@ -104,14 +112,18 @@ def _worst_jump(solution: Solution, peak: FloatArray) -> tuple[FloatArray, ...]:
     """A step that neither the slope on each side of it nor the noise accounts for."""
     series = solution.field.smooth
     angles = solution.anchor.cut.angles_rad[solution.window]
-    samples = (series.fitted + series.residuals) / np.abs(peak[:, None]) ** 0.5
+    samples = (series.fitted + series.residuals) / peak[:, None] ** 0.5
     steps, gaps = np.abs(np.diff(samples, axis=1)), np.diff(angles) + 1e-9
     slopes = np.pad(steps / gaps, ((0, 0), (2, 2)), mode="reflect")
     usual = np.maximum(slopes[:, :-4], slopes[:, 4:]) * gaps
     # No lobe this wide changes faster, which matters where the steps are coarse.
     usual = np.maximum(usual, 0.6 * gaps / solution.fitted.lobe_rad[:, None])
-    noise = np.median(np.abs(series.residuals), axis=1, keepdims=True) / peak[:, None] ** 0.5
-    jumps = np.where(steps > np.maximum(3 * usual + 6 * noise, _LEAST_JUMP), steps, 0)
+    # A jump inflates the smoothing's residuals, but hardly the median of a difference.
+    noise = np.minimum(
+        np.median(np.abs(series.residuals), axis=1) / peak**0.5,
+        np.median(np.abs(np.diff(samples, 3, axis=1)), axis=1) / np.sqrt(20),
+    )[:, None]
+    jumps = np.where(steps > np.maximum(2.5 * usual + 6 * noise, _LEAST_JUMP), steps, 0)
     rows, at = np.arange(len(jumps)), np.argmax(jumps, axis=1)
     sides = np.abs([samples[rows, at], samples[rows, at + 1]]) + 1e-30
     where = np.degrees(angles[at] + gaps[at] / 2)

@@ -13,8 +13,9 @@ from station.pattern import ComplexArray, FloatArray
 #: The grid search uses this many samples about the peak; its finds then grow to the whole lobe.
 _GRID_SAMPLES = 32
 _MOST_CANDIDATES = 10
+_MOST_WAVELENGTHS = 50
 #: Phase variance, rad², that any real antenna may show, and the most that a usable one does.
-_SMALL_ABERRATION = np.radians(1.5) ** 2
+_SMALL_ABERRATION = np.radians(2.5) ** 2
 _LARGE_ABERRATION = np.radians(10) ** 2
 
 
@@ -51,7 +52,7 @@ def search(
         if used.all():
             break
         width *= 1.8
-    points = refine(points, angles_rad, samples, wavenumber, curvature, 2)
+    points = refine(points, angles_rad, samples, wavenumber, curvature, 1)
     best, rivals = _choose(points, angles_rad, rows[:1], wavenumber, curvature, reach_mm)
     if rivals.size and len(rows) > 1:
         # A false point moves with the wavelength and the true one does not.
@@ -110,7 +111,8 @@ def misfit(
 def _plausible_offset_mm(wavenumber: float, curvature: float) -> float:
     """How far from the axis an antenna is assumed to stand, unless the data say otherwise."""
     wavelength_mm = 2 * np.pi / wavenumber
-    reach_mm = max(10 * wavelength_mm, min(1000.0, 50 * wavelength_mm))
+    table_mm = max(1000.0, 0.1 / curvature) if curvature else 1000.0
+    reach_mm = max(10 * wavelength_mm, min(table_mm, _MOST_WAVELENGTHS * wavelength_mm))
     return min(reach_mm, 0.4 / curvature) if curvature else reach_mm
 
 
@@ -125,15 +127,14 @@ def _grid_peaks(
     """The strongest peaks of the coherent sum over a grid of plane-wave offsets."""
     middle, half = (angles.max() + angles.min()) / 2, float(np.ptp(angles)) / 2
     alias_mm = 2 * np.pi / (wavenumber * step)
-    radius_mm = max(2.1 * alias_mm, min(reach_mm, 4 * alias_mm))
-    if curvature:
-        radius_mm = min(radius_mm, 0.75 / curvature)
+    limit_mm = 0.75 / curvature if curvature else np.inf
+    radius_mm = min(max(2.1 * alias_mm, min(reach_mm, 4 * alias_mm)), limit_mm)
 
     def axis(swing: float, extent_mm: float) -> FloatArray:
         count = int(np.ceil(extent_mm * wavenumber * swing / 1.5))
-        return np.arange(-count, count + 1) * (extent_mm / count)
+        return np.linspace(-extent_mm, extent_mm, 2 * count + 1, dtype=np.float64)
 
-    along = axis(1 - np.cos(half), radius_mm)
+    along = axis(1 - np.cos(half), max(radius_mm, reach_mm))
     across = axis(2 * np.sin(min(half, np.pi / 2)), radius_mm)
     turned = angles - middle
     sums = (np.exp(-1j * wavenumber * np.outer(along, np.cos(turned))) * samples) @ np.exp(
@@ -166,6 +167,8 @@ def _choose(
     reach_mm: float,
 ) -> tuple[complex, ComplexArray]:
     """The nearest point that fits as well as any, and the others that cannot be ruled out."""
+    if points.size == 1:
+        return complex(points[0]), points[:0]
     points = points[np.argsort(np.abs(points))]
     misfits = np.mean(
         [
@@ -174,15 +177,21 @@ def _choose(
         ],
         axis=0,
     )
-    # Aberration can mimic part of a false point's error, so a tie is wider than noise makes it.
+    distance = np.abs(points)
+    plausible = np.flatnonzero(misfits < misfits.min() + _LARGE_ABERRATION)[0]
+    # A false point's error looks like coma, so a lopsided antenna may fit one better than its
+    # own. Beyond the reach that is the likelier story, unless the far point is much better.
+    reach_mm = max(reach_mm, 1.5 * distance[plausible])
+    limit_mm = max(2 * reach_mm, _MOST_WAVELENGTHS * 2 * np.pi / wavenumbers[0])
+    much_better = (distance <= limit_mm) & (misfits < misfits[plausible] / 10)
+    misfits = np.where((distance <= reach_mm) | much_better, misfits, np.inf)
+    # For the same reason a tie is wider than noise alone would make it.
     freedom = max(angles.size - 3, 1)
     tied = misfits <= misfits.min() * (1.5 + 12 / freedom + 60 / freedom**3) + 1e-12
-    near = np.abs(points) <= reach_mm
     chosen = int(np.argmax(tied))
-    allowed = _SMALL_ABERRATION if near[chosen] else _LARGE_ABERRATION
-    nearer = (np.arange(points.size) < chosen) & (misfits < misfits[chosen] + allowed)
-    further = tied & (np.abs(points) <= max(reach_mm, 2 * abs(points[chosen])))
+    close = misfits < misfits[chosen] + _SMALL_ABERRATION
+    rivals = tied | (close & (distance <= 2 * distance[chosen]))
     # Two starts that met in one minimum are not rivals.
     paths = view_from(points, angles, curvature).path_mm
     apart = wavenumbers[0] * np.ptp(paths - paths[chosen], axis=1) > 2 * np.pi
-    return complex(points[chosen]), points[(nearer | further) & apart]
+    return complex(points[chosen]), points[rivals & apart]

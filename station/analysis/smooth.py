@@ -40,7 +40,7 @@ class Smooth:
     @property
     def freedom(self) -> IndexArray:
         """Complex samples left to judge the noise by."""
-        return self.residuals.shape[1] - self.terms
+        return np.asarray(self.residuals.shape[1] - self.terms)
 
     def noise_power(self) -> FloatArray:
         """The mean square of one complex sample's noise."""

@@ -18,7 +18,7 @@ from station.pattern import ComplexArray, FloatArray, Pattern
 #: Frequencies this far off, as a fraction, are asked to break a tie between two points.
 _TIE_BREAK_OFFSET = 0.04
 #: Grid points across half a sector.
-_GRID_DENSITY = 30
+_GRID_DENSITY = 22
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,8 @@ class Solution:
     center: Center
     #: Rows whose sector runs into an end of the window that is not the end of the scan.
     cramped: BoolArray
+    #: Rows whose strongest lobe is the anchor's: a beam may swing with frequency.
+    on_beam: BoolArray
 
 
 def find_anchor(pattern: Pattern, row: int, curvature: float) -> Anchor:
@@ -118,7 +120,9 @@ def solve(pattern: Pattern, rows: IndexArray, anchor: Anchor, options: Options) 
         cramped = _cramped(cut, window, field, fitted, center)
         if not cramped.all():
             break
-    return Solution(anchor, window, values[:, window], scale, field, fitted, center, cramped)
+    on_beam = np.abs(values[:, lobe]).max(axis=1) > 0.8
+    samples = values[:, window]
+    return Solution(anchor, window, samples, scale, field, fitted, center, cramped, on_beam)
 
 
 def _scaled(values: ComplexArray) -> tuple[ComplexArray, FloatArray]:

@@ -53,7 +53,9 @@ def analyze_rows(
     results: dict[int, PhaseCenter] = {}
     for block in _blocks(gated.pattern.frequencies_hz, rows):
         pending = block.tolist()
-        for _ in range(int(np.clip(256 // block.size, 4, 16))):
+        # Where even an anchor's own row fails, the data are at fault and more tries only cost time.
+        failures_left = max(3, 64 // block.size)
+        while pending and failures_left:
             row = next((r for r in known if r in pending), pending[len(pending) // 2])
             anchor = known.get(row) or find_anchor(gated.pattern, row, options.curvature)
             tried = dict(
@@ -61,8 +63,7 @@ def analyze_rows(
             )
             pending = [r for r, (_, sound) in tried.items() if not sound and r != row]
             results |= {r: tried[r][0] for r in tried if r not in pending or r not in results}
-            if not pending:
-                break
+            failures_left -= not tried[row][1]
     return [results[row] for row in rows.tolist()]
 
 
@@ -122,6 +123,6 @@ def _analyze(
             has_phase=bool(has_phase[i]),
         )
         result = judge(case)
-        sound = result.trusted and not solution.cramped[i]
+        sound = result.trusted and solution.on_beam[i] and not solution.cramped[i]
         concerns = [*([echo] if echo else []), *gated.gate_concerns(frequency_hz, clean_hz)]
         yield with_concerns(result, concerns), sound

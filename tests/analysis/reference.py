@@ -5,11 +5,11 @@ import numpy as np
 from tests.analysis.antennas import measure, wavelength_mm
 
 
-def true_center(antenna, sector_deg, frequency_hz=5e9, *, aim_deg=0.0, at_mm=0j, range_m=3.0):
+def true_center(antenna, sector_deg, frequency_hz=5e9, *, aim_deg=0.0, at_mm=0j, range_m=3.0, squint_deg=0.0):
     """By plain iteration, with Gauss quadrature over rays cast from the estimate."""
     nodes, widths = np.polynomial.legendre.leggauss(80)
     wavenumber = 2 * np.pi / wavelength_mm(frequency_hz)
-    center, beam = at_mm, np.radians(aim_deg)
+    center, beam = at_mm, np.radians(aim_deg + squint_deg)
     for _ in range(2000):
         seen = beam + np.radians(sector_deg) * nodes
         rays = np.exp(1j * seen)
