@@ -64,7 +64,7 @@ class Grbl:
             top_speed=self._top_speed,
             acceleration=self._setting(_ACCELERATION),
             limits=board.profile.soft_limits(index),
-            homed=not board.locked,
+            homed=not (board.locked or self._letter in board.unhomed),
             can_home=board.profile.can_home,
             reports_in_motion=True,
             sets_speed=True,

@@ -12,12 +12,13 @@ from station_drivers.axes.grbl_dialogue import (
     FEED_HOLD,
     JOG_CANCEL,
     PATIENCE_S,
+    POLL_S,
     RESET,
     Dialogue,
     Refused,
 )
 from station_drivers.axes.grbl_replies import Profile, Report, parse_profile
-from station_drivers.axes.grbl_stop import come_to_rest
+from station_drivers.axes.grbl_stop import Stop
 from station_drivers.errors import (
     InstrumentError,
     LinkError,
@@ -56,6 +57,8 @@ class Board:
         self.may_unlock = False
         #: In an alarm that is no news, as it is from power-up until it is homed.
         self.locked = False
+        #: Axes that grblHAL would move without a reference.
+        self.unhomed: set[str] = set()
         self.move: Move | None = None
         self._dialogue = Dialogue(link, self._lose)
         self._lost: dict[str, str] = {}
@@ -69,7 +72,7 @@ class Board:
         """Leaves the controller at rest, since in motion it will not say what it is."""
         self.link.open()
         self._dialogue.in_step = self._just_homed = False
-        self._axis_count, self._offset = 0, None
+        self._offset = None
         report = self._come_to_rest(1.5 * self.link.timeout_s)
         if report.state == "Door":
             raise self._dialogue.busy(report)
@@ -79,10 +82,13 @@ class Board:
             raise SettingsError(f"{self.link.label} reports in inches. Send it $13=0.")
         if self.locked and self.may_unlock:
             self._dialogue.command("$X")
-        again = self._dialogue.report()
-        if len(again.place) != len(report.place):
-            raise self.link.garbled(str(again.place), f"a position of {len(report.place)} axes")
-        self._axis_count, self.locked = len(again.place), again.state == "Alarm"
+        tells_homed = self.profile.firmware == "grblHAL" and self.profile.can_home
+        first, second = (self._dialogue.report(full=tells_homed) for _ in range(2))
+        if (len(first.place), first.unhomed) != (len(second.place), second.unhomed):
+            raise self.link.garbled(str(second.place), "the same report twice")
+        self._axis_count, self.locked = len(second.place), second.state == "Alarm"
+        unhomed = tells_homed and second.unhomed and not self.may_unlock
+        self.unhomed = set(self.names) if unhomed else set()
         self._lost.clear()
 
     def index_of(self, letter: str) -> int:
@@ -116,15 +122,17 @@ class Board:
         return place, self.move is not None and move.letter == letter
 
     def start(self, move: Move) -> None:
-        if self.move or self.locked:
+        glimpse = self._dialogue.glimpse
+        # A work offset is best learnt at rest: it takes many reports.
+        if self.move or self.locked or (glimpse and glimpse.shifted and self._offset is None):
             self.read(move.letter)
         if self.move:
             raise InstrumentError(f"{self.link.label} is moving, and takes one move at a time.")
         self._prepare(move.letter)
-        if self.locked:
+        if self.locked or move.letter in self.unhomed:
             raise NotHomed(
-                f"{self.link.label} is locked by an alarm. Home it; if it has no home switches, "
-                "check where it stands and set the option unlock = true."
+                f"{self.link.label} is not homed, or is locked by an alarm. Home it; if it has no "
+                "home switches, check where it stands and set the option unlock = true."
             )
         self.move, self._just_homed = move, False
         target, feed = round(move.target, 4) + 0.0, max(60 * move.speed, 0.001)
@@ -158,6 +166,7 @@ class Board:
             self._homing = False
         for homed in command[2:] or self.names:
             self._lost.pop(homed, None)
+            self.unhomed.discard(homed)
         self._just_homed = command == "$H"
         # After one axis's homing, the alarm may stay until the others have had theirs.
         self.locked = not self._just_homed
@@ -193,10 +202,13 @@ class Board:
     def _come_to_rest(self, patience_s: float) -> Report:
         dialogue, move = self._dialogue, self.move
         dialogue.wants_reset |= self._abandon_homing()
-        before, resets = dialogue.glimpse, dialogue.resets
-        report = come_to_rest(dialogue, patience_s, move.starting_until_s if move else -math.inf)
+        before, stop = (
+            dialogue.glimpse,
+            Stop(dialogue, move.starting_until_s if move else -math.inf),
+        )
+        report = stop.run(patience_s)
         self.move = None
-        if dialogue.resets > resets:
+        if stop.has_reset():
             self._offset = None
             # The banner that we took for our own reset's may have been a restart's.
             if not any(report.place) and (move or (before and any(before.place))):
@@ -235,7 +247,7 @@ class Board:
                 self._offset = earlier
                 return report
             earlier = report.offset or earlier
-            self.link.clock.sleep(0.02)
+            self.link.clock.sleep(POLL_S if report.in_motion else POLL_S / 5)
         raise SettingsError(
             f"{self.link.label} reports work coordinates without their offset. Send it $10=1."
         )

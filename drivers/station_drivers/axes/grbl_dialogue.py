@@ -5,7 +5,7 @@ owed before the next question is asked.
 """
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from typing import NoReturn
 
 from station_drivers.axes.grbl_replies import Report, explain, is_banner, is_outdated, parse_report
@@ -19,8 +19,8 @@ POLL_S = 0.1
 #: Longer than any reply is late.
 PATIENCE_S = 14.0
 
-# States in which the controller may leave lines unread.
-_DEAF = ("Run", "Hold", "Door", "Sleep", "Home", "Tool")
+#: States in which the controller may leave lines unread.
+DEAF = ("Run", "Hold", "Door", "Sleep", "Home", "Tool")
 # Two questions that work in mid-jog and in alarm. Asked in turn, a late answer to one round can
 # never pass for the next round's. Either one spoils a half line that another program left behind,
 # which a bare newline would execute.
@@ -47,8 +47,9 @@ class Dialogue:
         self._probed = False
         self._banners_owed = 0
 
-    def report(self) -> Report:
-        self._ask(b"?")
+    def report(self, full: bool = False) -> Report:
+        """Only grblHAL has the `full` form."""
+        self._ask(b"\x87" if full else b"?")
         line = next(self._lines())
         if (report := parse_report(line)) is None:
             raise self.link.garbled(line, "a status report")
@@ -70,8 +71,8 @@ class Dialogue:
         self.in_step = True
         return answer
 
-    def catch_up(self) -> Report | None:
-        """One round towards being in step. Returns a report that shows why it cannot succeed."""
+    def catch_up(self, deaf: Container[str] = DEAF) -> Report | None:
+        """One round towards being in step. It ends early with a report in a state of `deaf`."""
         question, answer = _PROBES[self._round % 2]
         asked_before, self._probed, self.in_step = self._probed, True, False
         self.link.write(question)
@@ -79,7 +80,7 @@ class Dialogue:
         while not (line := next(lines)).removeprefix("[").startswith(answer):
             if report := parse_report(line):
                 self.glimpse = report
-                if report.state in _DEAF:
+                if report.state in deaf:
                     return report
             elif is_outdated(line):
                 raise SettingsError(

@@ -44,6 +44,8 @@ class Report:
     #: Whether `place` is in work coordinates, which lie a work offset from the machine's own.
     shifted: bool
     offset: tuple[float, ...] | None
+    #: Whether it says in so many words that the controller has not been homed.
+    unhomed: bool
 
     @property
     def in_motion(self) -> bool:
@@ -83,9 +85,8 @@ def parse_report(line: str) -> Report | None:
         return None
     state, detail, frame, place, fields = match.groups()
     offset = _OFFSET.search(fields) if frame == "W" else None
-    return Report(
-        state, detail, _numbers(place), frame == "W", _numbers(offset[1]) if offset else None
-    )
+    shift = _numbers(offset[1]) if offset else None
+    return Report(state, detail, _numbers(place), frame == "W", shift, "|H:0" in fields)
 
 
 def parse_profile(lines: Iterable[str]) -> Profile | None:

@@ -20,7 +20,10 @@ MECHANICS = Mechanics(top_speed=10, acceleration=20, limits=(-400, 400))
 
 
 class SimulatedPort(contextlib.ExitStack):
-    """One controller with an axis for each of `names`. `axis` and `motor` are the first."""
+    """One controller with an axis for each of `names`. `axis` and `motor` are the first.
+
+    `options` are those of every axis, or a list with each one's own.
+    """
 
     def __init__(
         self,
@@ -39,12 +42,13 @@ class SimulatedPort(contextlib.ExitStack):
         if pty and not hasattr(os, "openpty"):
             pytest.skip("needs a pseudo-terminal")
         self.driver, self.names = driver, names
-        self._keys = {"rotary": rotary, "options": options or {}}
+        each = options if isinstance(options, list) else [options or {}] * len(names)
+        self._rotary, self._options = rotary, dict(zip(names, each, strict=True))
         self.server = self.enter_context(Server(time_scale))
         self.motors = [Motor(self.server.timeline, mechanics) for _ in names]
         mounted = [
-            MountedAxis(motor=motor, axis=name, homed=homed, **self._keys)
-            for motor, name in zip(self.motors, names, strict=True)
+            MountedAxis(motor=motor, axis=name, homed=homed, rotary=rotary, options=own)
+            for motor, name, own in zip(self.motors, names, each, strict=True)
         ]
         endpoint = self.server.add(
             lambda wire: simulator_class(driver)(wire, mounted), latency_s=0.005, seed=seed
@@ -58,7 +62,8 @@ class SimulatedPort(contextlib.ExitStack):
     def build(self, links=None, axis=None, **changes):
         """Another driver for the same port, as the next run would make."""
         axis = axis or self.names[0]
-        keys = {"name": f"axis {axis or ''}".strip(), "axis": axis, **self._keys, **changes}
+        keys = {"name": f"axis {axis or ''}".strip(), "axis": axis, "rotary": self._rotary}
+        keys |= {"options": self._options.get(axis, self._options[self.names[0]]), **changes}
         settings = AxisSettings(port=self.port, **keys)
         built = driver_class("axis", self.driver)(settings, links or Links(self.server))
         self.callback(built.close)
