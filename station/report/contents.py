@@ -1,0 +1,217 @@
+"""What a report says, gathered from a run or from one pattern."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from station.events import ScanFinished
+from station.pattern import Pattern
+from station.report import figure as draw
+from station.report import limits, tables, words
+from station.report.figure import Plot
+from station.report.methods import methods_table
+from station.report.pattern_plots import before_and_after, phase_plot, polar_plot, residual_plot
+from station.report.plots import drawn, result_plots, tried
+from station.report.scan_view import Comparison, ScanView
+from station.report.top_view import Track
+from station.report.words import Table, Verdict
+from station.result import PhaseCenter
+from station.runs import Run
+from station.runs.store import timestamp
+from station.scanning.evaluation import Cut
+
+Analyze = Callable[..., PhaseCenter]
+
+TITLES = {"align": "Phase-center alignment", "measure": "Phase-center measurement"}
+#: An earlier scan gives the polar pattern if it is this many times as wide as the last.
+_MUCH_WIDER = 1.5
+
+
+@dataclass(kw_only=True)
+class Contents:
+    title: str
+    verdict: Verdict
+    #: Named facts under the title.
+    about: list[tuple[str, str]]
+    warnings: list[str]
+    result: PhaseCenter | None = None
+    tolerance_mm: float | None = None
+    #: What the reader must know about the headline figures.
+    caveat: str = ""
+    dry_run: bool = False
+    configuration_lines: Sequence[str] = ()
+    plots: dict[str, Plot] = field(default_factory=dict)
+    #: By the name of their place. A string says why a table is missing.
+    tables: dict[str, Table | str] = field(default_factory=dict)
+    steps: Sequence[limits.Step] = ()
+    settings: Sequence[tuple[str, str]] = ()
+
+
+@dataclass(frozen=True)
+class Studied:
+    view: ScanView
+    comparison: Comparison | str
+
+    @classmethod
+    def of(cls, name: str, pattern: Pattern, result: PhaseCenter, analyze: Analyze) -> Studied:
+        view = ScanView.of(name, pattern, result)
+        return cls(view, tried(Comparison.of, view, analyze))
+
+
+def pattern_contents(
+    result: PhaseCenter,
+    analyze: Analyze,
+    source: Mapping[str, str],
+    other_planes: Mapping[str, PhaseCenter],
+    run: Run | None = None,
+) -> Contents:
+    """`run` is the one that the pattern came from, if it is analyzed with other settings."""
+    assert result.pattern is not None
+    message = "A stored scan, analyzed again." if run else "From a pattern file."
+    contents = Contents(
+        title="Phase-center analysis",
+        verdict=words.result_verdict(result, message),
+        about=[("Source", source["file"]), ("Analyzed", tables.moment(timestamp()))],
+        warnings=list(result.warnings),
+        result=result,
+        dry_run=bool(run and run.facts["dry_run"]),
+    )
+    studied = tried(Studied.of, "As measured", result.pattern, result, analyze)
+    _add_plots(contents, Track({1: result}), studied, studied, studied)
+    rows = [(key.capitalize(), text) for key, text in source.items() if text]
+    for cut, other in other_planes.items():
+        x, y = words.coordinates(other)
+        doubt = "" if other.trusted else "; not to be trusted"
+        rows.append(("Other plane", f"{cut}: x {x} mm, y {y} mm; {words.definition(other)}{doubt}"))
+    contents.tables["source"] = Table(rows)
+    if run:
+        contents.tables["instruments"] = tried(tables.instruments_table, run)
+    return contents
+
+
+def run_contents(run: Run) -> Contents:
+    facts, ending = run.facts, run.attempts[-1] if run.attempts else {}
+    summary, acceptance = ending.get("summary") or {}, facts.get("acceptance")
+    outcome = run.outcome or "unfinished"
+    message = ending.get("message") or "The run is still going, or was killed before its end."
+    result = run.scans[-1].result if run.scans else None
+    if outcome == "measured":
+        message = "One scan. The stage stayed put."
+    about = [("Chamber", facts["config"]["chamber"]["name"])]
+    about.append(("Started", tables.moment(facts["created"])))
+    noticed = [notice["text"] for notice in run.notices if notice["warning"]]
+    contents = Contents(
+        title=TITLES.get(facts["job"], "Phase-center run"),
+        verdict=words.verdict_of(outcome, message),
+        about=about,
+        warnings=list(dict.fromkeys([*_scan_warnings(run.scans), *noticed])),
+        result=result,
+        tolerance_mm=None if facts["job"] == "measure" else run.first("tolerance_mm"),
+        caveat=_caveat(run),
+        dry_run=facts["dry_run"],
+        configuration_lines=summary.get("configuration_lines", ()),
+        settings=tables.settings(run),
+    )
+    if acceptance:
+        contents.title = f"Acceptance test: {acceptance['plan']}"
+        contents.verdict = limits.acceptance_verdict(acceptance, outcome, message)
+        contents.steps = limits.steps(acceptance)
+        people = ("Serial number", acceptance["serial"]), ("Operator", acceptance["operator"])
+        contents.about[:0] = [(label, text or "not given") for label, text in people]
+        if not any(step["action"] == "align" for step in acceptance["steps"]):
+            contents.tolerance_mm = None
+    contents.tables["instruments"] = tried(tables.instruments_table, run)
+    contents.tables["source"] = tried(tables.run_table, run, summary)
+    if run.scans:
+        contents.tables["scans"] = tried(tables.scans_table, run)
+        _add_scans(contents, run)
+    return contents
+
+
+def _scan_warnings(scans: Sequence[ScanFinished]) -> list[str]:
+    """The last scan's first. One that several scans share stands once."""
+    numbers: dict[str, list[int]] = {}
+    for scan in reversed(scans):
+        for warning in scan.result.warnings:
+            numbers.setdefault(warning, []).insert(0, scan.number)
+    return [
+        text if len(found) == len(scans) else f"Scan {', '.join(map(str, found))}: {text}"
+        for text, found in numbers.items()
+    ]
+
+
+def _caveat(run: Run) -> str:
+    if not run.scans:
+        stored = words.counted(run.sweep_count, "sweep")
+        return f"No scan was finished, so there is no offset and no plot. The run holds {stored}."
+    if any(move["after_scans"] >= len(run.scans) for move in run.moves):
+        return "A move was begun after the last scan: this is where the phase center stood before."
+    return ""
+
+
+def _add_scans(contents: Contents, run: Run) -> None:
+    last = run.scans[-1]
+    first = next((scan for scan in run.scans if scan.result.trusted), last)
+    if not any(first.number <= move["after_scans"] < last.number for move in run.moves):
+        first = last
+    widest = max(reversed(run.scans), key=partial(_width_deg, run))
+    if not widest.result.trusted or _width_deg(run, widest) < _MUCH_WIDER * _width_deg(run, last):
+        widest = last
+
+    def study(scan: ScanFinished) -> Studied:
+        cut = Cut(run.record(scan.number))
+        analyze = partial(cut.phase_center, **scan.options)
+        return Studied.of(f"Scan {scan.number}", cut.pattern, scan.result, analyze)
+
+    chosen = first, last, widest
+    studied = {n: tried(study, scan) for n, scan in {s.number: s for s in chosen}.items()}
+    results = {scan.number: scan.result for scan in run.scans}
+    turn = run.facts["config"]["turntable"]["positive_turn"]
+    track = Track(results, contents.tolerance_mm, turn)
+    _add_plots(contents, track, *(studied[scan.number] for scan in chosen))
+
+
+def _width_deg(run: Run, scan: ScanFinished) -> float:
+    """From where the table came to rest, which is known without loading the sweeps."""
+    row = next(r for r in reversed(run.scan_rows) if r["number"] == scan.number and r["result"])
+    rests: list[float] = [
+        motion["position"]
+        for motion in run.motions
+        if motion["axis"] == "turntable"
+        and motion["position"] is not None
+        and row["started_s"] <= motion["started_s"] < row["finished_s"]
+    ]
+    return max(rests, default=0.0) - min(rests, default=0.0)
+
+
+def _add_plots(
+    contents: Contents,
+    track: Track,
+    first: Studied | str,
+    last: Studied | str,
+    widest: Studied | str,
+) -> None:
+    if isinstance(last, str):
+        contents.plots = result_plots(track, [last])
+        contents.plots |= dict.fromkeys(("polar", "phase", "residual"), Plot(None, last))
+        return
+    first, widest = (last if isinstance(each, str) else each for each in (first, widest))
+    comparisons = [each.comparison for each in ([first] if first is widest else [first, widest])]
+    wide = widest.view
+    frequency_hz = wide.result.frequency_hz
+    phases = before_and_after(first.view, last.view)
+    if first is not last:
+        phases = [
+            (replace(curve, name=f"{when}: {curve.name.lower()}"), color)
+            for when, (curve, color) in zip(("Before", "After"), phases, strict=True)
+        ]
+    contents.plots = result_plots(track, comparisons) | {
+        "polar": drawn(polar_plot, [(wide.measured, draw.AFTER)], wide.sector, frequency_hz),
+        "phase": drawn(phase_plot, phases, last.view.sector),
+        "residual": drawn(residual_plot, last.view),
+    }
+    contents.tables["figures"] = tried(tables.figures_table, wide)
+    if made := [each for each in comparisons if isinstance(each, Comparison)]:
+        contents.tables["methods"] = tried(methods_table, made)

@@ -1,0 +1,98 @@
+"""Plotly figures as plain dictionaries, since importing its object model costs a second.
+
+Plotly reads markup in its labels, so they hold only our own words. Titles and notes are HTML text.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+Json = dict[str, Any]
+
+#: These stay apart for color-blind readers, and in gray.
+BEFORE, AFTER, OTHER, GOOD, BAD = "#d9822b", "#1b5fa8", "#8a4fa3", "#1d7a4c", "#b3261e"
+INK, MUTED, GRID, SHADE = "#1c2733", "#66727f", "#e4e8ec", "rgba(27,95,168,0.09)"
+MOST_POINTS = 1200
+
+
+@dataclass(frozen=True)
+class Plot:
+    """With no figure, the note says why."""
+
+    figure: Json | None
+    note: str = ""
+
+
+def numbers(values: ArrayLike) -> list[float | None]:
+    """JSON has no NaN; Plotly breaks a line at null."""
+    rounded = np.round(np.asarray(values, dtype=np.float64), 4).tolist()
+    return [value if math.isfinite(value) else None for value in rounded]
+
+
+def thinned(x: ArrayLike, y: ArrayLike) -> tuple[list[float | None], list[float | None]]:
+    """Keeps the lowest and the highest of each stretch, so that nulls and gaps survive."""
+    x, y = np.asarray(x), np.asarray(y)
+    if y.size > MOST_POINTS:
+        stretches = np.array_split(np.arange(y.size), MOST_POINTS // 2)
+        keep = np.unique([(s[y[s].argmin()], s[y[s].argmax()]) for s in stretches])
+        x, y = x[keep], y[keep]
+    return numbers(x), numbers(y)
+
+
+def line(name: str, x: ArrayLike, y: ArrayLike, color: str, **style: Any) -> Json:
+    xs, ys = thinned(x, y)
+    stroke = {"color": color, "width": 2} | style
+    return {"type": "scatter", "mode": "lines", "name": name, "x": xs, "y": ys, "line": stroke}
+
+
+def area(name: str, x: ArrayLike, y: ArrayLike, fill: str, edge: str | None = None) -> Json:
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "name": name,
+        "x": numbers(x),
+        "y": numbers(y),
+        "fill": "toself",
+        "fillcolor": fill,
+        "line": {"color": edge, "width": 1.2} if edge else {"width": 0},
+        "hoverinfo": "skip",
+    }
+
+
+def shaded(name: str, low: float, high: float) -> Json:
+    """A stretch of the x axis."""
+    corners = {"x0": low, "x1": high, "y0": 0, "y1": 1, "yref": "paper"}
+    paint = {"fillcolor": SHADE, "line": {"width": 0}, "layer": "below"}
+    return {"type": "rect", "name": name, "showlegend": True} | corners | paint
+
+
+def axis(title: str, **more: Any) -> Json:
+    return {
+        "title": {"text": title, "standoff": 8},
+        "gridcolor": GRID,
+        "zerolinecolor": "#b9c1c9",
+        "linecolor": "#b9c1c9",
+        "showline": True,
+        "mirror": True,
+        "automargin": True,
+        "exponentformat": "none",
+    } | more
+
+
+def figure(data: list[Json], *, height: int = 310, **layout: Any) -> Json:
+    common = {
+        "height": height,
+        "margin": {"l": 58, "r": 12, "t": 34, "b": 44},
+        "font": {"family": "system-ui, 'Segoe UI', Arial, sans-serif", "size": 12, "color": INK},
+        "showlegend": True,
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+        "hovermode": "closest",
+        # Keeps the reader's zoom while the live page redraws.
+        "uirevision": "kept",
+    }
+    return {"data": data, "layout": common | layout}

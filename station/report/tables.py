@@ -1,0 +1,128 @@
+"""The report's tables, other than the limits."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from station.analysis import pattern_figures
+from station.report.methods import trust
+from station.report.scan_view import ScanView
+from station.report.words import NOTHING, Table, Toned, coordinates, distance, fixed, plus_minus
+from station.result import PhaseCenter
+from station.runs import Run
+from station.scanning.pace import format_duration
+from station.units import format_frequency
+
+FIGURE_LABELS = {
+    "beamwidth_deg": "3 dB beamwidth",
+    "beam_deg": "Beam direction",
+    "first_sidelobe_db": "First sidelobe",
+    "front_to_back_db": "Front-to-back ratio",
+    "phase_flatness_deg": "Phase flatness, peak to peak",
+    "rms_phase_deg": "Phase flatness, rms",
+    "spread_mm": "Center's spread over the band",
+}
+_UNITS = {"deg": "°", "db": " dB", "mm": " mm", "s": " s", "ms": " ms", "hz": " Hz"}
+_CONDITIONS = {
+    "sector_sensitivity_mm": ("Center's shift with the sector", 2),
+    "echo_mm": ("Center's shift by an echo", 2),
+    "snr_db": ("Signal to noise", 0),
+}
+
+
+def unit_of(name: str) -> str:
+    return _UNITS.get(name.rpartition("_")[2], "")
+
+
+def figures_table(view: ScanView) -> Table:
+    rows: list[tuple[str, str | Toned]] = []
+    reasons = []
+    for name, (value, uncertainty, reason) in pattern_figures(view.pattern, view.result).items():
+        label = FIGURE_LABELS.get(name, name)
+        if value is None:
+            rows.append((label, Toned("not measured", "quiet")))
+            reasons.append(reason or "")
+        else:
+            rows.append((label, plus_minus(value, uncertainty or 0.0) + unit_of(name)))
+    for name, (label, digits) in _CONDITIONS.items():
+        if (value := getattr(view.result, name)) is not None:
+            rows.append((label, fixed(value, digits) + unit_of(name)))
+    return Table(rows, note=" ".join([f"{view.name}.", *dict.fromkeys(reasons)]))
+
+
+def scan_cells(result: PhaseCenter) -> list[str]:
+    return [*coordinates(result), distance(result)]
+
+
+def scans_table(run: Run) -> Table:
+    modes = {row["number"]: row["mode"] for row in run.scan_rows}
+    rows = []
+    for scan in run.scans:
+        result, mode = scan.result, modes[scan.number]
+        stage = ", ".join(fixed(mm, 2, "+") for mm in scan.stage_mm.values()) or NOTHING
+        drift = result.drift_deg_per_min
+        how = mode if scan.averages == 1 else f"{mode}, ×{scan.averages}"
+        drifted = NOTHING if drift is None else fixed(drift, 1, "+")
+        rows.append([str(scan.number), *scan_cells(result), stage, drifted, how, trust(result)])
+    headings = "Scan", "x (mm)", "y (mm)", "Off the axis (mm)", "Stage (mm)", "Drift (°/min)"
+    return Table(rows, (*headings, "Mode", ""))
+
+
+def instruments_table(run: Run) -> Table:
+    config, identities = run.facts["config"], run.first("identities") or {}
+    stage = {f"stage.{name}": table for name, table in config["stage"].items() if table}
+    rows = []
+    for name, table in ({key: config[key] for key in ("vna", "turntable")} | stage).items():
+        address = "simulated" if run.facts["dry_run"] else table.get("resource", table.get("port"))
+        identity = identities.get(name) or Toned("not identified", "quiet")
+        rows.append((name, identity, table["driver"], address or NOTHING))
+    return Table(rows, ("Instrument", "Identity", "Driver", "Address"))
+
+
+def run_table(run: Run, summary: Mapping[str, Any]) -> Table:
+    rows = [("Run", str(run.folder))]
+    if setup := run.first("setup"):
+        swept = setup["frequencies_hz"]
+        band = " to ".join(map(format_frequency, sorted({swept[0], swept[-1]})))
+        parts = [band, f"{len(swept)} points"]
+        if setup["if_bandwidth_hz"]:
+            parts.append(f"IF bandwidth {format_frequency(setup['if_bandwidth_hz'])}")
+        if setup["power_dbm"] is not None:
+            parts.append(f"{setup['power_dbm']:g} dBm")
+        if setup["averages"] > 1:
+            parts.append(f"{setup['averages']} averages")
+        rows += [("Sweep", ", ".join(parts)), ("Error correction", setup["correction"])]
+    spent = sorted(summary.get("time_spent_s", {}).items(), key=lambda item: -item[1])
+    shares = ", ".join(f"{name} {format_duration(s)}" for name, s in spent if s >= 0.05)
+    rows.append(
+        ("Chamber time", format_duration(run.chamber_time_s) + f" ({shares})" * bool(shares))
+    )
+    rows.append(("Sweeps stored", str(run.sweep_count)))
+    if truth := summary.get("truth"):
+        x, y = (fixed(truth[key], 3, "+") for key in ("x_mm", "y_mm"))
+        rows.append(("Simulated truth", f"x {x} mm, y {y} mm"))
+    rows += [("Resumed", moment(attempt["began"])) for attempt in run.attempts[1:]]
+    rows.append(("Measured with", f"phase-center-station {run.facts['version']}"))
+    return Table(rows)
+
+
+def settings(run: Run) -> list[tuple[str, str]]:
+    """Every key that has a value, as `--set` would take it."""
+    config = dict(run.facts["config"])
+    if not run.facts["dry_run"]:
+        config.pop("simulation", None)
+    return list(_flattened(config, ""))
+
+
+def moment(timestamp: str) -> str:
+    return f"{timestamp[:10]} {timestamp[11:16]} UTC{timestamp[19:]}".removesuffix("+00:00")
+
+
+def _flattened(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        elif value not in (None, "", []):
+            yield prefix + key, value if isinstance(value, str) else json.dumps(value)
