@@ -13,6 +13,7 @@ from station.formats.samples import check_point_count
 from station.pattern import FloatArray
 
 _TIDY = str.maketrans({"−": "-", "–": "-", "‐": "-", "\xa0": " ", "\u202f": " ", "\u200b": ""})
+_TIDY |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # Full-width ASCII.
 _GAPS = {"", "-", "--", "—", "na", "n/a", "null", "none", "#n/a", "#value!", "#num!", "#div/0!"}
 _UNIT = re.compile(r"(.*[\d.]) ?([kmgt]?hz|deg|°|º|rad|db[a-z]?)", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+(?:e[-+]?\d+)?", re.IGNORECASE)

@@ -106,9 +106,9 @@ def _check_frequencies(parts: list[Samples]) -> None:
     for part, sweep in zip(parts, sweeps, strict=True):
         if sweep != usual:
             raise InputError(
-                f"{part.labels['file'][0]}: its {len(part)} frequencies are not the "
-                f"{len(parts[sweeps.index(usual)])} of the other files. Measure that angle "
-                "again, or move the file out of the folder."
+                f"{part.labels['file'][0]}: its frequencies are not those of the other files "
+                f"({len(part)} rows against {len(parts[sweeps.index(usual)])}). Measure that "
+                "angle again, or move the file out of the folder."
             )
 
 

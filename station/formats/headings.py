@@ -101,6 +101,8 @@ def parse_heading(text: str) -> Heading:
     rest = [w for w in words if w not in _VOCABULARY and not _S_PARAMETER.fullmatch(w)]
     if words[:1] == ["v"] and len(words) > 1:  # "V mag" is a polarization, not volts.
         rest, unit = ["v", *rest], "" if units == ["linear"] else unit
+    if rest in (["i"], ["q"]):
+        words, rest = [*words, "real" if rest == ["i"] else "imag"], []
     role, name = _meaning(words, unit, rest)
     if role == "magnitude" and not unit and re.search(r"\babs\b|mag\(|\(mag\)|^\|", plain):
         unit = "linear"
@@ -144,7 +146,7 @@ def _meaning(words: list[str], unit: str, rest: list[str]) -> tuple[str, str]:
         return "real", trace or axis
     if any(word in _POWERS for word in words) or (trace and unit):
         return "magnitude", trace or axis
-    if not rest and unit in HERTZ_PER:
+    if not rest and not axes and unit in HERTZ_PER:
         return "frequency", ""
     if any(word in _FREQUENCY for word in words) and not axes and not (rest and "f" in words):
         return "frequency", ""
@@ -158,6 +160,8 @@ def _normalized(text: str) -> str:
     text = re.sub(r"[°º˚]", " deg ", text)
     text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     text = " ".join(text.lower().replace("∠", " phase ").split())
+    text = re.sub(r"\b(?:d b|[kmg] hz|[muk] v)\b", lambda unit: unit[0].replace(" ", ""), text)
+    text = re.sub(r"\br e ?(?=theta|phi)", "e", text)
     return re.sub(r"(?<![a-z])s[ _(\[]?(\d),? ?(\d)(?![\d.])", r"s\1\2", text)
 
 

@@ -20,7 +20,7 @@ _NUMBER = re.compile(
 )
 _WORD_BEFORE = re.compile(r"([^\W\d_]+)[ _=-]?$")
 _COMMENT = re.compile(
-    r"^\s*[!#]\s*([a-z]+)\s*[=:]\s*([-+]?\d+\.?\d*(?:e[-+]?\d\d?)?) ?(?:deg|°)", re.M
+    r"^[ \t]*[!#]\s*([a-z]+)\s*[=:]\s*([-+]?\d+\.?\d*(?:e[-+]?\d\d?)?) ?(?:deg|°)", re.M
 )
 _MOST_DEG = 720
 
@@ -54,7 +54,7 @@ def angles_in_comments(text: str) -> dict[str, float]:
 def positions(names: Sequence[str], unit: str) -> dict[str, Position]:
     """By name, for the names that hold an angle. `unit` is the user's, for bare numbers."""
     numbers = {name: _numbers(name.lower()) for name in names}
-    templates = {name: _NUMBER.sub(_blank, name.lower()) for name in names}
+    templates = {name: _NUMBER.sub(_blank, name.lower()).replace("-*", "*") for name in names}
     marked = {name: _marked(found) for name, found in numbers.items()}
     chosen = {name: axes for name, axes in marked.items() if axes}
     if len({(n.size, n.sign) for axes in chosen.values() for n in axes.values()}) < 3:
@@ -65,7 +65,9 @@ def positions(names: Sequence[str], unit: str) -> dict[str, Position]:
         column = {name: axes[axis] for name, axes in chosen.items() if axis in axes}
         for name, angle in zip(column, _degrees(list(column.values()), unit), strict=True):
             found[name][axis] = angle
-    return {name: Position(angles, templates[name]) for name, angles in found.items()}
+    # Names that are all different, with a time stamp in words, say, mark no groups.
+    grouped = max(Counter(templates.values()).values()) > 2
+    return {name: Position(angles, templates[name] * grouped) for name, angles in found.items()}
 
 
 def _blank(match: re.Match[str]) -> str:
@@ -100,11 +102,9 @@ def _unmarked(
     numbers: dict[str, list[_Number]], templates: dict[str, str]
 ) -> dict[str, dict[str, _Number]]:
     """With no word to go by, the angle is the one number that changes from name to name."""
-    shapes = Counter(template.replace("-", "") for template in templates.values())
+    shapes = Counter(templates.values())
     most = max(shapes.values())
-    usual = {
-        n: found for n, found in numbers.items() if 2 * shapes[templates[n].replace("-", "")] > most
-    }
+    usual = {n: found for n, found in numbers.items() if 2 * shapes[templates[n]] > most}
     columns = zip(*usual.values(), strict=False)
     changing = [i for i, column in enumerate(columns) if len({n.size for n in column}) > 1]
     if len(changing) > 1:

@@ -18,7 +18,7 @@ from station.formats.samples import Samples, join, listing, repeated
 from station.pattern import ComplexArray, FloatArray
 
 TOUCHSTONE_SUFFIX = re.compile(r"\.(s\d\d?p|ts)", re.IGNORECASE)
-MDIF_SIGNATURE = re.compile(r"^\s*VAR\s+\S+\s*=.*\n(?:.*\n){0,40}?\s*BEGIN", re.I | re.MULTILINE)
+MDIF_SIGNATURE = re.compile(r"^[ \t]*VAR\s+\S+\s*=.*\n(?:.*\n){0,40}?\s*BEGIN", re.I | re.MULTILINE)
 
 
 def read_touchstone(text: str, suffix: str) -> Samples:
@@ -26,7 +26,7 @@ def read_touchstone(text: str, suffix: str) -> Samples:
 
     # scikit-rf reads comments too, and trips over some.
     data = re.sub(r"!.*", "", text)
-    if not re.search(r"^\s*#", data, re.MULTILINE):
+    if not re.search(r"^[ \t]*#", data, re.MULTILINE):
         raise InputError(
             "it has no option line, so its units are unknown. Add one, like '# GHz S MA R 50'."
         )
@@ -46,7 +46,7 @@ def read_touchstone(text: str, suffix: str) -> Samples:
 def read_mdif(text: str, options: ReadOptions) -> Samples:
     from skrf.io.mdif import Mdif
 
-    begun, ended = (len(re.findall(rf"(?im)^\s*{word}\b", text)) for word in ("begin", "end"))
+    begun, ended = (len(re.findall(rf"(?im)^[ \t]*{word}\b", text)) for word in ("begin", "end"))
     if begun != ended:
         raise InputError(f"it has {begun} BEGIN lines and {ended} END lines. Export it again.")
     parts = []

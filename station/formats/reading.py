@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +13,12 @@ from station.formats.archive import read_archive
 from station.formats.components import narrow
 from station.formats.cuts import take_cut
 from station.formats.folder import read_folder
+from station.formats.headings import key_of
 from station.formats.networks import MDIF_SIGNATURE, TOUCHSTONE_SUFFIX, read_mdif
 from station.formats.notes import apply_notes
 from station.formats.options import ReadOptions
 from station.formats.planes import choose_cuts
-from station.formats.rows import require_one_pattern, select
+from station.formats.rows import require_numbers, require_one_pattern, select
 from station.formats.samples import Samples, naming
 from station.formats.solvers import cst, feko, grasp, hfss, nec, nsi
 from station.formats.tables.table import read_table
@@ -38,13 +40,18 @@ _SIGNATURE_CHARS = 20_000
 def read_cuts(path: Path, options: ReadOptions) -> list[Pattern]:
     # Overflow and NaN from wild numbers are reported by line, not by NumPy.
     with naming(path), np.errstate(all="ignore"):
-        samples = select(_load(path, options), options.where)
+        samples = _load(path, options)
+        if options.cut and (name := key_of(options.cut[0])) in samples.labels:
+            # Not known as an angle, but it still tells the cuts apart.
+            options = replace(options, cut=None, where={**options.where, name: str(options.cut[1])})
+        samples = select(samples, options.where)
         require_one_pattern(samples)
         samples.traces = narrow(samples.traces, options.component)
         samples.source = {"file": str(path)} | samples.source
         no_frequency = bool(np.isnan(samples.frequencies_hz).all())
         if no_frequency:
             samples.frequencies_hz = np.full(len(samples), options.frequency_hz or 1.0)
+        require_numbers(replace(samples, angles_deg={}, traces={}))  # The rest, once cut.
         first, *others = choose_cuts(samples, options)
         patterns = [take_cut(samples, first, options)]
         for cut in others:
@@ -64,7 +71,7 @@ def _load(path: Path, options: ReadOptions) -> Samples:
         return read_archive(data, options)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("it is an .xls or password-protected workbook. Save it as .xlsx or CSV.")
-    text = decode(data, str(path))
+    text = decode(data, str(path)).replace("\xa0", " ")
     del data  # A large file is held once at a time.
     head = text[:_SIGNATURE_CHARS]
     if not text or text.isspace():

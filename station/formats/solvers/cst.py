@@ -10,7 +10,7 @@ from station.formats.cells import claimed_count, numbers_on, numeric_rows
 from station.formats.samples import Samples, join
 from station.formats.solvers.spherical import origin_warning, spherical_samples
 
-SIGNATURE = re.compile(r"^\s*//\s*CST Farfield Source", re.IGNORECASE | re.MULTILINE)
+SIGNATURE = re.compile(r"^[ \t]*//\s*CST Farfield Source", re.IGNORECASE | re.MULTILINE)
 
 
 class _Values:

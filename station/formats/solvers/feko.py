@@ -10,7 +10,7 @@ from station.formats.cells import claimed_count, number, numeric_rows
 from station.formats.samples import Samples, join
 from station.formats.solvers.spherical import origin_warning, spherical_samples
 
-SIGNATURE = re.compile(r"^\s*##\s*File Type:\s*Far ?field", re.IGNORECASE | re.MULTILINE)
+SIGNATURE = re.compile(r"^[ \t]*##\s*File Type:\s*Far ?field", re.IGNORECASE | re.MULTILINE)
 
 _COLUMNS = ("theta", "phi", "re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)")
 

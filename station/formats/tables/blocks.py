@@ -67,6 +67,17 @@ def find_blocks(lines: Sequence[str]) -> list[Block]:
     return blocks
 
 
+def drop_margin(blocks: list[Block]) -> None:
+    """Remove the empty columns to the left of a table that starts further into a spreadsheet."""
+    for block in blocks:
+        mark = block.delimiter
+        while mark and all(row.startswith(mark) for row in block.rows):
+            if block.preamble and not block.preamble[-1][1].startswith(mark):
+                break  # The column has a heading: it is empty, but no margin.
+            block.rows = [row[1:] for row in block.rows]
+            block.preamble = [(n, line.removeprefix(mark)) for n, line in block.preamble]
+
+
 def is_numeric(cell: str) -> bool:
     """A number or NaN, but not a blank."""
     return bool(tidy(cell).strip("-—")) and quantity(cell) is not None

@@ -70,9 +70,12 @@ def _width(block: Block, cells: list[list[str]]) -> int:
         longer = len(row) > usual and quantity(row[-1]) is not None
         shorter = len(row) < usual and len(split_cells(text, block.delimiter)) < usual
         if (longer and _shifted(block, text)) or (shorter and _last_is_number(cells, usual)):
+            remedy = "The file is damaged or cut short: correct or remove the row."
+            if block.delimiter == "," and "." not in text:
+                remedy = "If commas mark decimals as well as columns, save it with semicolons."
             raise InputError(
                 f"line {line}: this row has {len(row)} values where the others have {usual}. "
-                "The file is damaged or cut short: correct or remove the row."
+                + remedy
             )
     return max(map(len, cells))
 
@@ -127,6 +130,7 @@ class Units:
         self.given = given
         self.taken: dict[str, str] = {}
         self.warnings: list[str] = []
+        self._judged = ""
 
     def hertz(self, column: Column) -> FloatArray:
         values = column.numbers().real
@@ -165,7 +169,8 @@ class Units:
         values = column.numbers().real
         stated = self.given.get("magnitude") or column.unit
         unit = stated if stated in ("db", "linear", "power", *VOLTS_PER) else ""
-        unit = unit or self._magnitude_unit(column, alike)
+        if not unit:
+            unit = self._judged = self._judged or self._magnitude_unit(column, alike)
         # CST names the quantity only in its first column, such as Abs(Dir.).
         named = [column, *(c for c in alike[:1] if c.heading.text.lower().startswith("abs("))]
         if unit == "linear" and "magnitude" not in self.given:

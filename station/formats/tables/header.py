@@ -90,7 +90,9 @@ def apply_columns(texts: list[str], width: int, options: ReadOptions) -> list[He
             )
         index = _column_index(headings, column)
         old = headings[index]
-        named[index] = replace(wanted, text=old.text or role, unit=wanted.unit or old.unit)
+        name = old.name if (old.role, wanted.name) == ("angle", "angle") else wanted.name
+        unit = wanted.unit or old.unit
+        named[index] = replace(wanted, text=old.text or role, name=name, unit=unit)
     taken = {heading.role for heading in named.values()}
     if taken & {"real", "imaginary"} or taken >= {"magnitude", "phase"}:
         taken |= PARTS

@@ -12,7 +12,7 @@ from station.formats.free_text import mentioned_frequencies, stated_frequencies,
 from station.formats.headings import PARTS, Heading, key_of, parse_heading
 from station.formats.options import ReadOptions
 from station.formats.samples import Array, listing
-from station.formats.tables.blocks import NoTable, find_blocks
+from station.formats.tables.blocks import NoTable, drop_margin, find_blocks
 from station.formats.tables.columns import Column, read_columns
 from station.formats.tables.header import COLUMNS_HINT, apply_columns, find_headings
 from station.formats.tables.traces import no_phase
@@ -38,6 +38,8 @@ class Part:
 
 def find_parts(lines: Sequence[str], options: ReadOptions, sheet: str = "") -> list[Part]:
     blocks = find_blocks(lines)
+    if not (options.headings or options.roles):  # Those count the columns as the user sees them.
+        drop_margin(blocks)
     unit = options.units.get("frequency", "")
     parts: list[Part] = []
     texts: list[str] = []

@@ -60,12 +60,14 @@ def _producer(headings: list[str]) -> str:
 
 
 def _keep_what_varies(parts: list[Part]) -> None:
-    """What every block states alike is a title, and may be about anything."""
-    keys = {key for part in parts for key in part.stated}
-    alike = {key for key in keys if len({part.stated.get(key) for part in parts}) == 1}
+    """What all blocks state alike, or only some state, is a remark about anything at all."""
+    kept = {"frequency", "sheet"}
+    for key in parts[0].stated:
+        values = {part.stated.get(key) for part in parts}
+        if len(values) > 1 and None not in values:
+            kept.add(key)
     for part in parts:
-        stated = {k: v for k, v in part.stated.items() if k not in alike - {"frequency", "sheet"}}
-        part.constants = stated | part.constants
+        part.constants = {k: v for k, v in part.stated.items() if k in kept} | part.constants
 
 
 def _merged(parts: list[Part]) -> list[Part]:
