@@ -59,6 +59,12 @@ class ScpiVna(VnaSession[VisaLink]):
     def _plan_sweep(self, plan: Plan, averages: int) -> str:
         """Plan the data format and the averaging. Returns what triggers a whole average."""
 
+    def configure(self) -> SweepSetup:
+        # A sweep left waiting for an external trigger would hold up every *OPC?.
+        if self.link.in_step:
+            self.link.write("ABOR")
+        return super().configure()
+
     def _correction_detail(self) -> str:
         return ""
 

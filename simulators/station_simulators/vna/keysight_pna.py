@@ -44,7 +44,7 @@ class PnaSimulator(ScpiSimulator):
         self._form = options.get("form", "auto")
         self._numbers: dict[str, int] = {}
         self._modes: dict[int, str] = {}
-        super().__init__(wire, signal, _MODEL_BY_FORM[self._form])
+        super().__init__(wire, signal, _MODEL_BY_FORM.get(self._form, _BOTH_FORMS))
 
     def _first_trace(self, channel: int) -> str:
         return f"CH{channel}_S11_{channel}"

@@ -80,6 +80,12 @@ def test_other_channels_and_an_external_trigger_do_not_hold_us_up(bench):
     assert bench.measured().sweep_time_s < 0.07
 
 
+@on("keysight-pna", "rohde-schwarz")
+def test_a_sweep_left_waiting_for_a_trigger_is_aborted(bench):
+    bench.instrument.receive(b"TRIG:SOUR EXT;:SENS:SWE:MODE SING;:INIT:CONT 0;:INIT\n")
+    assert bench.measured().sweep_time_s < 0.07
+
+
 @on(*SCPI_DRIVERS)
 @pytest.mark.parametrize("bad", [{"channel": 9}, {"parameter": "S65"}], ids=str)
 def test_a_missing_channel_or_port_is_named(bench, bad):

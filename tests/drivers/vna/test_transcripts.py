@@ -30,6 +30,7 @@ BLOCKS = {
 }
 GUARD = "*OPC?;:SENS1:FREQ:STAR?;:SENS1:FREQ:STOP?"
 SCPI = """
+ABOR
 *OPC? -> +1
 *CLS;*OPC? -> +1
 SYST:ERR? -> +0,"No error"
