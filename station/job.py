@@ -9,7 +9,6 @@ from typing import Any
 
 from station.alignment.loop import Loop, Verdict
 from station.alignment.stage import Stage
-from station.alignment.stage_model import learn_stage
 from station.analysis import check_gate
 from station.config import Config
 from station.config.loading import check_span
@@ -155,9 +154,7 @@ class Job:
         wanted = f"The antenna cannot be shifted by ({x_mm:g}, {y_mm:g}) mm"
         if not self.rig.stage:
             raise InputError(f"{wanted}: the configuration has no stage.")
-        move = self._stage.plan(
-            learn_stage(self.config.stage, self._scanner.finished), (x_mm, y_mm)
-        )
+        move = self._stage.plan(self._stage.model, (x_mm, y_mm))
         if move.clipped:
             raise InputError(f"{wanted}: that is past {move.clipped[0]}.travel_mm. Ask for less.")
         if math.dist(move.shift_mm, (x_mm, y_mm)) > 0.01 * math.hypot(x_mm, y_mm) + 1e-6:
@@ -169,8 +166,7 @@ class Job:
         """Move the antenna in the frame, by the stage's directions as far as they are known."""
         self.begin(0.0)
         self.check_shift(x_mm, y_mm)
-        model = learn_stage(self.config.stage, self._scanner.finished)
-        self._stage.move(self._stage.plan(model, (x_mm, y_mm)))
+        self._stage.move(self._stage.plan(self._stage.model, (x_mm, y_mm)))
 
     def add_fact(self, key: str, value: Any) -> None:
         """Store JSON with the run; it reads back as `Run.facts[key]`."""

@@ -77,6 +77,8 @@ class Loop:
             )
             step = self._decide(model)
             if isinstance(step, Verdict):
+                if model and model.state == "learned":
+                    self._stage.model = model
                 return self._with_advice(step, model)
             shift_mm = step
 
@@ -106,7 +108,7 @@ class Loop:
             if move and (beyond > tolerance_mm or (needed <= last.averages and beyond > 0)):
                 return self._out_of_reach(result, move.clipped)
             if not can_average:
-                return Verdict("too_noisy", noise.what_would_help(result, tolerance_mm))
+                return self._unsure(result)
             return self._out_of_scans(result) or (0.0, 0.0)
 
         if verdict := self._out_of_scans(result):
@@ -171,6 +173,15 @@ class Loop:
             "untrusted", f"The result cannot be trusted, so nothing moves on it. {reasons}"
         )
 
+    def _unsure(self, result: PhaseCenter) -> Verdict:
+        standing = f"As far as can be told, {self._standing(result)}."
+        if "echo" not in result.flags:
+            return Verdict(
+                "too_noisy", f"{standing} {noise.what_would_help(result, self._tolerance_mm)}"
+            )
+        gate = "Narrow analysis.gate" if result.gate_ns else 'Set analysis.gate = "auto"'
+        return Verdict("echo", f"{standing} An echo is in the way. {gate}, or put up absorber.")
+
     def _out_of_scans(self, result: PhaseCenter) -> Verdict | None:
         most = self._config.align.max_scans
         if len(self.scans) < most:
@@ -183,8 +194,8 @@ class Loop:
 
     def _out_of_reach(self, result: PhaseCenter, clipped: tuple[str, ...]) -> Verdict:
         rest = (
-            f"For the rest, {self._by_hand(result)} Or export the pattern as seen from its phase center, with "
-            "`station export RUN --centered`."
+            f"For the rest, {self._by_hand(result)} Or export the pattern as seen from its phase "
+            "center, with `station export RUN --centered`."
         )
         if clipped:
             return Verdict("out_of_travel", f"{' and '.join(clipped)} can go no further. {rest}")
@@ -192,8 +203,9 @@ class Loop:
 
     def _standing(self, result: PhaseCenter) -> str:
         return (
-            f"the phase center is {result.magnitude_mm:.2f} ± {2 * noise.uncertainty_mm(result):.2f}"
-            f" mm from the axis, and the tolerance is {self._tolerance_mm:g} mm"
+            f"the phase center is {result.magnitude_mm:.2f} mm from the axis, twice the "
+            f"uncertainty is {2 * noise.uncertainty_mm(result):.2f} mm, and the tolerance is "
+            f"{self._tolerance_mm:g} mm"
         )
 
     def _by_hand(self, result: PhaseCenter) -> str:

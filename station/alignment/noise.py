@@ -30,6 +30,9 @@ def sigmas(result: PhaseCenter, shift_mm: Sequence[float]) -> float:
 
 
 def averages_needed(scan: ScanFinished, tolerance_mm: float) -> int:
+    if "echo" in scan.result.flags:
+        # The uncertainty is the echo's then, and the same in every sweep.
+        return scan.averages
     excess = (uncertainty_mm(scan.result) / (_COMFORTABLE * tolerance_mm)) ** 2
     return max(math.ceil(scan.averages * excess), 1)
 
@@ -38,7 +41,6 @@ def what_would_help(result: PhaseCenter, tolerance_mm: float) -> str:
     u_mm = uncertainty_mm(result)
     gain_db = max(20 * math.log10(u_mm / (_COMFORTABLE * tolerance_mm)), 1)
     return (
-        f"Twice the uncertainty is {2 * u_mm:.2f} mm, against a tolerance of {tolerance_mm:g} mm. "
         f"About {gain_db:.0f} dB more signal to noise would do: raise vna.power_dbm, lower "
         "vna.if_bandwidth_hz, or raise align.max_averages. Or accept align.tolerance_mm = "
         f"{u_mm / _COMFORTABLE:.2g}."

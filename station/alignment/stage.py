@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from station.alignment.stage_model import StageModel
+from station.alignment.stage_model import StageModel, configured_model
 from station.alignment.words import shift_in_words
 from station.config import Config
 from station.events import MoveFinished, MoveStarted
@@ -25,6 +25,8 @@ class StageMove:
 class Stage:
     def __init__(self, config: Config, context: Context, rig: Rig) -> None:
         self.moves = 0
+        #: As configured, until an alignment has found otherwise.
+        self.model = configured_model(config.stage)
         self._config, self._context, self._rig = config, context, rig
 
     def plan(self, model: StageModel, shift_mm: Sequence[float]) -> StageMove:

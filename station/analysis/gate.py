@@ -28,6 +28,8 @@ _LEAST_CELLS = 2.0
 _NOISE_SHARE, _LEAST_NOISE = 0.03, 3e-8
 #: An automatic gate ends this many cells before an echo.
 _GUARD_CELLS = 1.5
+#: Over the direct signal. Anything weaker near the direct signal is taken for ringing.
+_WEAKEST_ECHO = 3e-6
 _NANOSECONDS_PER = {"ps": 1e-3, "ns": 1.0, "us": 1e3, "µs": 1e3, "": 1.0}
 _TIME = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(ps|ns|us|µs|)"
 
@@ -133,12 +135,11 @@ class Filter:
         return self._part(np.abs(past_ns / self.cell_ns - 0.3) < 0.5, values)
 
     def _part(self, which: BoolArray, values: ComplexArray) -> ComplexArray:
+        count = len(values)
+        noise = max(_NOISE_SHARE * self.profile.noise, _LEAST_NOISE * self.profile.peak * count)
         # The floor keeps the passband flat where the data show nothing above the noise.
-        floor = self.profile.noise / len(values)
-        model = replace(self.arrivals, power=np.maximum(self.arrivals.power, floor * self.inside))
-        noise = max(
-            _NOISE_SHARE * self.profile.noise, _LEAST_NOISE * self.profile.peak * len(values)
-        )
+        floor = noise / (_NOISE_SHARE * count) * self.inside
+        model = replace(self.arrivals, power=np.maximum(self.arrivals.power, floor))
         estimator = model.estimator(noise)[which]
         return np.asarray(
             model.responses[:, which] @ (estimator @ model.responses.conj().T @ values)
@@ -201,7 +202,11 @@ def _own_extent_ns(arrivals: Arrivals, cell_ns: float) -> float:
 
 def _rung_out_ns(arrivals: Arrivals, profile: Profile, least_ns: float, cell_ns: float) -> float:
     """Where the ringing has sunk into the noise: past that, a weak echo is the likelier find."""
-    loud = arrivals.delays_ns[arrivals.power > 0.7 * profile.noise / len(arrivals.responses)]
+    noise = profile.noise / len(arrivals.responses)
+    if noise < 0.1 * _WEAKEST_ECHO * profile.peak:
+        # No echo that matters can hide in so little noise.
+        return 2 * least_ns
+    loud = arrivals.delays_ns[arrivals.power > 0.7 * noise]
     ringing = np.append(least_ns - 0.5 * cell_ns, loud[loud > least_ns - 0.5 * cell_ns])
     last_ns = ringing[np.argmax(np.diff(ringing, append=np.inf) > 1.1 * cell_ns)]
     return min(float(last_ns) + cell_ns, 2 * least_ns)
@@ -213,7 +218,7 @@ def _echoes(
     """Arrivals past the antenna's own that rise out of both the noise and its ringing."""
     delays, power = arrivals.delays_ns, arrivals.power
     noise = profile.noise / len(arrivals.responses) * (0.5 + 8 / np.sqrt(snapshots))
-    found = (power > max(noise, 3e-6 * profile.peak)) & (np.abs(delays) > least_ns + 0.4 * cell_ns)
+    found = (power > max(noise, _WEAKEST_ECHO * profile.peak)) & (np.abs(delays) > least_ns + 0.4 * cell_ns)
     padded = np.pad(power, 1)
     found &= (power >= padded[:-2]) & (power >= padded[2:])
     for index in np.flatnonzero(found):

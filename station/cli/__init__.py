@@ -31,7 +31,7 @@ _COMMANDS = (
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
-        help="Centers an antenna's phase center on a turntable's axis. Try: station align --dry-run",
+        help="Centers an antenna on a turntable's axis. Try: station align --dry-run",
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,

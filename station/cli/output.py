@@ -41,10 +41,10 @@ def print_row(label: str, text: str) -> None:
 
 
 def offset_text(result: PhaseCenter) -> str:
-    digits = 2 if max(result.u_x_mm, result.u_y_mm) >= 0.0095 else 3
+    digits = 2 if min(result.u_x_mm, result.u_y_mm) >= 0.0095 else 3
     return (
-        f"x {result.x_mm:+.{digits}f} ± {result.u_x_mm:.{digits}f} mm, "
-        f"y {result.y_mm:+.{digits}f} ± {result.u_y_mm:.{digits}f} mm"
+        f"x {result.x_mm:+z.{digits}f} ± {result.u_x_mm:.{digits}f} mm, "
+        f"y {result.y_mm:+z.{digits}f} ± {result.u_y_mm:.{digits}f} mm"
     )
 
 
@@ -57,8 +57,8 @@ def print_result(result: PhaseCenter) -> None:
     print_row("Offset", f"{result.magnitude_mm:.2f} mm toward {result.direction_deg:.0f}°")
     print_row(
         "On the beam",
-        f"{result.axial_mm:+.2f} mm along it, {result.lateral_mm:+.2f} mm across; "
-        f"it points at {round(result.beam_deg, 1) + 0:.1f}°",
+        f"{result.axial_mm:+z.2f} mm along it, {result.lateral_mm:+z.2f} mm across; "
+        f"it points at {result.beam_deg:z.1f}°",
     )
     at = " to ".join(map(format_frequency, result.band_hz or [result.frequency_hz]))
     distance = f"range {result.range_m:g} m" if result.range_m else "far field"
@@ -72,8 +72,8 @@ def print_result(result: PhaseCenter) -> None:
         ],
         "Chamber": [
             (result.snr_db, "{:.0f} dB signal to noise"),
-            (result.drift_deg_per_min, "{:+.1f}°/min of drift removed"),
-            (result.delay_ms, "{:+.0f} ms of delay removed"),
+            (result.drift_deg_per_min, "{:+z.1f}°/min of drift removed"),
+            (result.delay_ms, "{:+z.0f} ms of delay removed"),
         ],
     }
     for label, parts in figures.items():

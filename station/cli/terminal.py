@@ -113,7 +113,7 @@ def print_ending(last: Alignment) -> None:
     if last.truth:
         x_mm, y_mm = last.truth.x_mm, last.truth.y_mm
         off = math.hypot(x_mm, y_mm)
-        print_row("Simulated", f"really x {x_mm:+.2f} mm, y {y_mm:+.2f} mm; {off:.2f} mm off")
+        print_row("Simulated", f"really x {x_mm:+z.2f} mm, y {y_mm:+z.2f} mm; {off:.2f} mm off")
     console.print()
     print_costs(last)
     if last.outcome != "measured":

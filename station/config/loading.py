@@ -66,7 +66,8 @@ def check_span(
         sector = sector or 90.0
     if sector and high - low < 2 * sector:
         raise InputError(
-            f"{stated} cannot hold a sector of ±{sector:g}°. Widen it, or lower analysis.sector_deg."
+            f"{stated} cannot hold a sector of ±{sector:g}°. Widen it, or lower "
+            "analysis.sector_deg."
         )
     if step and (high - low) / step + 1 < _FEWEST_ANGLES:
         raise InputError(

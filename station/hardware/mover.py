@@ -86,9 +86,9 @@ class Mover:
                 )
 
     def locate(self) -> Position:
-        """Take the controller's word for where it is, if it says the same twice."""
-        found = self._context.retrying(self._read_twice, self.axis.reconnect)
-        self.position, self._read_s, self._move = found.value, self._context.clock.now(), None
+        """Take the controller's word for where it is. It must say the same before any move."""
+        found = self._context.retrying(self._read, self.axis.reconnect)
+        self.position, self._read_s, self._move = found.value, -math.inf, None
         return found
 
     def home(self) -> None:

@@ -34,12 +34,12 @@ class Continuous(Traverse):
                     raise InstrumentError(f"{error} Gave up after {failures} tries.") from error
                 self._recover(error)
 
-    def cover(self, low_deg: float, high_deg: float) -> None:
+    def cover(self, low_deg: float, high_deg: float, *, exactly: bool = False) -> None:
         here = self._table.position
         ends = sorted((low_deg, high_deg), key=lambda end: abs(end - here))
         if low_deg < here < high_deg:
             self.walk(ends[0])
-        else:
+        elif exactly or abs(here - ends[0]) > (high_deg - low_deg) / 4:
             self._position(ends[0])
         for crossing in range(1, self._averages + 1):
             self.walk(ends[crossing % 2])

@@ -39,7 +39,7 @@ class Cut:
             return _warned(
                 result,
                 "drift_unknown",
-                "No angle was measured twice, so drift is neither measured nor removed. Scan again.",
+                "No angle was measured twice, so the drift is unknown. Scan again.",
             )
         extra = self._revisit_covariance(result, self._revisits, options)
         rows = tuple(self._widened(row, self._revisits, extra) for row in result.by_frequency)

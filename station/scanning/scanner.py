@@ -75,7 +75,7 @@ class Scanner:
         )
         traverse = self._traverse(record, profile, pace, request)
         if span := request.span_deg or self._known_span(request):
-            traverse.cover(*span)
+            traverse.cover(*span, exactly=request.span_deg is not None)
         else:
             span = follow_main_lobe(traverse, profile, self._rig.table, request.sector_deg)
             traverse = self._fill_in(traverse, record, profile, span, request)

@@ -22,7 +22,7 @@ class Stepped(Traverse):
                 return
             self._visit(angle)
 
-    def cover(self, low_deg: float, high_deg: float) -> None:
+    def cover(self, low_deg: float, high_deg: float, *, exactly: bool = False) -> None:
         self._leg += 1
         for angle in self._grid(low_deg, high_deg):
             self._visit(angle)

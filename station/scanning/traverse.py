@@ -36,8 +36,8 @@ class Traverse(ABC):
         """Measure from where the table stands toward an angle, ending early once `until` holds."""
 
     @abstractmethod
-    def cover(self, low_deg: float, high_deg: float) -> None:
-        """Measure the whole of a span."""
+    def cover(self, low_deg: float, high_deg: float, *, exactly: bool = False) -> None:
+        """Measure the whole of a span; and unless `exactly`, whatever lies on the way to it."""
 
     @abstractmethod
     def revisit(self, low_deg: float, high_deg: float) -> None:
