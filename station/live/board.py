@@ -17,7 +17,7 @@ from station.config import Config
 from station.errors import InputError
 from station.report import figure as draw
 from station.report import words
-from station.report.contents import TITLES, Studied
+from station.report.contents import Studied
 from station.report.figure import Plot
 from station.report.pattern_plots import phase_plot, polar_plot
 from station.report.plots import drawn, result_plots, tried
@@ -51,6 +51,8 @@ class Board:
         self._growing: tuple[int, list[_Sample]] = (0, [])
         self._scans: list[events.ScanFinished] = []
         self._scans_before_move = -1
+        #: The shift that the operator has been asked to make, until it is confirmed.
+        self._by_hand = ""
         # Only browsers' requests take this lock, or touch what follows it.
         self._drawing = threading.Lock()
         self._resumed: dict[int, PhaseCenter] | None = None
@@ -96,8 +98,11 @@ class Board:
                 self._lines.extend((text, True) for text in result.warnings)
             case events.MoveStarted((x_mm, y_mm), targets_mm):
                 self._scans_before_move = len(self._scans)
-                shift = f"x {words.fixed(x_mm, 2, '+')} mm, y {words.fixed(y_mm, 2, '+')} mm"
+                shift = words.shift(x_mm, y_mm)
+                self._by_hand = "" if targets_mm else shift
                 self._lines.append((f"Move{'' if targets_mm else ' by hand'}: {shift}", False))
+            case events.MoveFinished():
+                self._by_hand = ""
             case events.RunEnded():
                 self._ended = event
 
@@ -121,8 +126,8 @@ class Board:
             if last:
                 note = f"Scan {max(results)}, by the {words.definition(last)}. "
                 note += "± is the standard uncertainty." if last.trusted else "NOT TO BE TRUSTED."
-                note += " A move has been begun since." * (self._scans_before_move == len(scans))
-            return self._status(ended, stopping) | {
+                note += " Measured before the move." * (self._scans_before_move == len(scans))
+            return self._status(ended, stopping, last) | {
                 "scans": len(results),
                 "offset": words.offset_tiles(last, tolerance_mm) if last else [],
                 "offset_note": note,
@@ -130,15 +135,20 @@ class Board:
                 "plots": {name: vars(plot) for name, plot in plots.items()},
             }
 
-    def _status(self, ended: events.RunEnded | None, stopping: bool) -> dict[str, Any]:
+    def _status(
+        self, ended: events.RunEnded | None, stopping: bool, last: PhaseCenter | None
+    ) -> dict[str, Any]:
         started, progress, angle_deg = self._started, self._progress, self._angle_deg
         about = [("Chamber", self._config.chamber.name)]
         about += [("Run", str(started.folder))] if started else []
         elapsed_s, left_s = (ended.time_s, 0.0) if ended else (progress.elapsed_s, progress.left_s)
         if ended:
-            verdict = self._verdict(ended)
+            verdict = words.ending_verdict(ended.outcome, ended.message, last)
         elif stopping or progress.activity == "stopping":
             verdict = words.Verdict("Stopping", "doubt", "Halting every axis.")
+        elif self._by_hand:
+            request = f"Shift the antenna by {self._by_hand}, and confirm in the terminal."
+            verdict = words.Verdict("Waiting", "doubt", request)
         else:
             activity = progress.activity
             left = f"About {format_duration(left_s)} of chamber time left." if left_s else ""
@@ -147,9 +157,9 @@ class Board:
             about.append(("Table", f"{words.fixed(angle_deg, 1)}°"))
         about += [("Elapsed", format_duration(elapsed_s)), ("Sweeps stored", str(self._stored))]
         if ended and started and self._config.chamber.report:
-            about.append(("Report", REPORT))
+            about.append(("Report", str(started.folder / REPORT)))
         return {
-            "title": TITLES.get(started.job if started else "", "Phase-center run"),
+            "title": words.title_of(started.job if started else ""),
             "dry_run": bool(started and started.dry_run),
             "about": [pair for pair in about if pair[1]],
             "verdict": asdict(verdict),
@@ -157,9 +167,6 @@ class Board:
             "running": started is not None and ended is None,
             "ended": ended is not None,
         }
-
-    def _verdict(self, ended: events.RunEnded) -> words.Verdict:
-        return words.verdict_of(ended.outcome, ended.message)
 
     def _earlier_results(self) -> dict[int, PhaseCenter]:
         """A resumed run does not announce the scans that it already had."""

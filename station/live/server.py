@@ -46,6 +46,7 @@ class LiveView:
         self._token = secrets.token_urlsafe(16)
         self.url = f"http://{_HOST}:{port}/{self._token}/"
         self._stopping = False
+        self._turn = asyncio.Lock()
         #: When each page that has not seen the ending last asked.
         self._asked_s: dict[str, float] = {}
 
@@ -76,8 +77,11 @@ class LiveView:
     async def _state(self, request: Request) -> Response:
         name, scans = (request.query_params.get(key, "") for key in ("page", "scans"))
         self._asked_s[name] = time.monotonic()
-        await asyncio.sleep(_PACE_S)
-        state = await run_in_threadpool(self._board.state, scans, stopping=self._stopping)
+        # Pages take turns, so that ten of them cost the scan no more than one, and leave Stop
+        # a thread to run in.
+        async with self._turn:
+            await asyncio.sleep(_PACE_S)
+            state = await run_in_threadpool(self._board.state, scans, stopping=self._stopping)
         body = json.dumps(state, separators=(",", ":"))
         if state["ended"]:
             self._asked_s.pop(name, None)

@@ -10,6 +10,7 @@ from station.result import PhaseCenter
 from station.units import format_frequency
 
 _MOST_ROWS = 400
+_LEAST_SPAN_MM = 0.1
 
 
 def band_plot(result: PhaseCenter, coordinate: str) -> Plot:
@@ -22,10 +23,14 @@ def band_plot(result: PhaseCenter, coordinate: str) -> Plot:
         return Plot(None, "The result cannot be trusted at any frequency.")
     unit, unit_hz = ("GHz", 1e9) if rows[-1].frequency_hz >= 1e9 else ("MHz", 1e6)
     frequencies = np.array([row.frequency_hz for row in rows]) / unit_hz
-    place, u = (
-        np.array([getattr(row, key) if row.trusted else np.nan for row in rows])
-        for key in (f"{coordinate}_mm", f"u_{coordinate}_mm")
-    )
+    series = {
+        key: np.array([getattr(row, key) if row.trusted else np.nan for row in rows])
+        for key in ("x_mm", "y_mm", "u_x_mm", "u_y_mm")
+    }
+    place, u = series[f"{coordinate}_mm"], series[f"u_{coordinate}_mm"]
+    # One scale for both, so that the steadier coordinate's noise does not pass for motion.
+    span_mm = max(np.nanmax(series[key]) - np.nanmin(series[key]) for key in ("x_mm", "y_mm"))
+    least_mm = 1.12 * max(float(span_mm), _LEAST_SPAN_MM)
     curve = draw.line("Phase center", frequencies, place, draw.AFTER)
     if len(rows) <= _MOST_ROWS:
         bars = {"array": draw.numbers(2 * u), "color": "#7fa6d1", "thickness": 1, "width": 0}
@@ -45,7 +50,7 @@ def band_plot(result: PhaseCenter, coordinate: str) -> Plot:
         [curve, reported],
         height=270,
         xaxis=draw.axis(f"Frequency ({unit})"),
-        yaxis=draw.axis(f"{coordinate} (mm)"),
+        yaxis=draw.axis(f"{coordinate} (mm)", **draw.spanning(least_mm, place)),
         shapes=[draw.shaded("Band", *(hz / unit_hz for hz in result.band_hz))]
         if result.band_hz
         else [],

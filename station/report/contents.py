@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 
 from station.events import ScanFinished
 from station.pattern import Pattern
@@ -24,7 +25,6 @@ from station.scanning.evaluation import Cut
 
 Analyze = Callable[..., PhaseCenter]
 
-TITLES = {"align": "Phase-center alignment", "measure": "Phase-center measurement"}
 #: An earlier scan gives the polar pattern if it is this many times as wide as the last.
 _MUCH_WIDER = 1.5
 
@@ -38,6 +38,8 @@ class Contents:
     warnings: list[str]
     result: PhaseCenter | None = None
     tolerance_mm: float | None = None
+    #: Which scan of a run gave the result.
+    scan: int | None = None
     #: What the reader must know about the headline figures.
     caveat: str = ""
     dry_run: bool = False
@@ -46,7 +48,7 @@ class Contents:
     #: By the name of their place. A string says why a table is missing.
     tables: dict[str, Table | str] = field(default_factory=dict)
     steps: Sequence[limits.Step] = ()
-    settings: Sequence[tuple[str, str]] = ()
+    settings: Mapping[str, Sequence[tuple[str, str]]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -69,16 +71,18 @@ def pattern_contents(
 ) -> Contents:
     """`run` is the one that the pattern came from, if it is analyzed with other settings."""
     assert result.pattern is not None
-    message = "A stored scan, analyzed again." if run else "From a pattern file."
+    about = [("Source", source["file"]), ("Analyzed", tables.moment(timestamp()))]
+    # The headline's x and y mean nothing without these.
+    about += [(key.capitalize(), source.get(key, "")) for key in ("scan", "cut", "frame")]
     contents = Contents(
         title="Phase-center analysis",
-        verdict=words.result_verdict(result, message),
-        about=[("Source", source["file"]), ("Analyzed", tables.moment(timestamp()))],
+        verdict=words.result_verdict("analyzed", result),
+        about=about,
         warnings=list(result.warnings),
         result=result,
         dry_run=bool(run and run.facts["dry_run"]),
     )
-    studied = tried(Studied.of, "As measured", result.pattern, result, analyze)
+    studied = tried(Studied.of, words.AS_GIVEN, result.pattern, result, analyze)
     _add_plots(contents, Track({1: result}), studied, studied, studied)
     rows = [(key.capitalize(), text) for key, text in source.items() if text]
     for cut, other in other_planes.items():
@@ -97,17 +101,16 @@ def run_contents(run: Run) -> Contents:
     outcome = run.outcome or "unfinished"
     message = ending.get("message") or "The run is still going, or was killed before its end."
     result = run.scans[-1].result if run.scans else None
-    if outcome == "measured":
-        message = "One scan. The stage stayed put."
     about = [("Chamber", facts["config"]["chamber"]["name"])]
     about.append(("Started", tables.moment(facts["created"])))
     noticed = [notice["text"] for notice in run.notices if notice["warning"]]
     contents = Contents(
-        title=TITLES.get(facts["job"], "Phase-center run"),
-        verdict=words.verdict_of(outcome, message),
+        title=words.title_of(facts["job"]),
+        verdict=words.ending_verdict(outcome, message, result),
         about=about,
         warnings=list(dict.fromkeys([*_scan_warnings(run.scans), *noticed])),
         result=result,
+        scan=run.scans[-1].number if run.scans else None,
         tolerance_mm=None if facts["job"] == "measure" else run.first("tolerance_mm"),
         caveat=_caveat(run),
         dry_run=facts["dry_run"],
@@ -131,15 +134,20 @@ def run_contents(run: Run) -> Contents:
 
 
 def _scan_warnings(scans: Sequence[ScanFinished]) -> list[str]:
-    """The last scan's first. One that several scans share stands once."""
-    numbers: dict[str, list[int]] = {}
+    """The last scan's first. One that returns with other figures stands once, with the latest."""
+    kinds: dict[str, list[tuple[int, str]]] = {}
     for scan in reversed(scans):
         for warning in scan.result.warnings:
-            numbers.setdefault(warning, []).insert(0, scan.number)
-    return [
-        text if len(found) == len(scans) else f"Scan {', '.join(map(str, found))}: {text}"
-        for text, found in numbers.items()
-    ]
+            kinds.setdefault(re.sub(r"[-+]?[\d.]*\d", "", warning), []).append(
+                (scan.number, warning)
+            )
+    said = []
+    for found in kinds.values():
+        latest = found[0][0]
+        earlier = ", ".join(map(str, sorted({number for number, _ in found} - {latest})))
+        which, also = f"Scan {latest}: " * (len(scans) > 1), f" Also in scan {earlier}."
+        said += [which + text + also * bool(earlier) for number, text in found if number == latest]
+    return said
 
 
 def _caveat(run: Run) -> str:
@@ -147,7 +155,7 @@ def _caveat(run: Run) -> str:
         stored = words.counted(run.sweep_count, "sweep")
         return f"No scan was finished, so there is no offset and no plot. The run holds {stored}."
     if any(move["after_scans"] >= len(run.scans) for move in run.moves):
-        return "A move was begun after the last scan: this is where the phase center stood before."
+        return "A move began after the last scan: this is where the phase center stood before it."
     return ""
 
 
@@ -156,9 +164,8 @@ def _add_scans(contents: Contents, run: Run) -> None:
     first = next((scan for scan in run.scans if scan.result.trusted), last)
     if not any(first.number <= move["after_scans"] < last.number for move in run.moves):
         first = last
-    widest = max(reversed(run.scans), key=partial(_width_deg, run))
-    if not widest.result.trusted or _width_deg(run, widest) < _MUCH_WIDER * _width_deg(run, last):
-        widest = last
+    widest = tried(_widest, run)
+    widest = last if isinstance(widest, str) else widest
 
     def study(scan: ScanFinished) -> Studied:
         cut = Cut(run.record(scan.number))
@@ -173,17 +180,20 @@ def _add_scans(contents: Contents, run: Run) -> None:
     _add_plots(contents, track, *(studied[scan.number] for scan in chosen))
 
 
-def _width_deg(run: Run, scan: ScanFinished) -> float:
-    """From where the table came to rest, which is known without loading the sweeps."""
-    row = next(r for r in reversed(run.scan_rows) if r["number"] == scan.number and r["result"])
-    rests: list[float] = [
-        motion["position"]
-        for motion in run.motions
-        if motion["axis"] == "turntable"
-        and motion["position"] is not None
-        and row["started_s"] <= motion["started_s"] < row["finished_s"]
-    ]
-    return max(rests, default=0.0) - min(rests, default=0.0)
+def _widest(run: Run) -> ScanFinished:
+    """The scan that gives the polar pattern and the figures."""
+    *earlier, last = run.scans
+
+    @cache
+    def width_deg(number: int) -> float:
+        angles_deg = [sweep.angle_deg for sweep in run.record(number).sweeps]
+        return max(angles_deg) - min(angles_deg)
+
+    trusted = [scan for scan in reversed(earlier) if scan.result.trusted]
+    widest = max(trusted, key=lambda scan: width_deg(scan.number), default=None)
+    if widest and width_deg(widest.number) >= _MUCH_WIDER * width_deg(last.number):
+        return widest
+    return last
 
 
 def _add_plots(
@@ -198,7 +208,8 @@ def _add_plots(
         contents.plots |= dict.fromkeys(("polar", "phase", "residual"), Plot(None, last))
         return
     first, widest = (last if isinstance(each, str) else each for each in (first, widest))
-    comparisons = [each.comparison for each in ([first] if first is widest else [first, widest])]
+    later = last if widest is first else widest
+    comparisons = [each.comparison for each in ([first] if first is later else [first, later])]
     wide = widest.view
     frequency_hz = wide.result.frequency_hz
     phases = before_and_after(first.view, last.view)

@@ -84,6 +84,13 @@ def axis(title: str, **more: Any) -> Json:
     } | more
 
 
+def spanning(least: float, values: ArrayLike) -> Json:
+    """Keywords for an axis that fits its data, but spans at least this much."""
+    values = np.asarray(values, dtype=np.float64)
+    middle = (np.nanmin(values) + np.nanmax(values)) / 2
+    return {"autorangeoptions": {"include": numbers([middle - least / 2, middle + least / 2])}}
+
+
 def figure(data: list[Json], *, height: int = 310, **layout: Any) -> Json:
     common = {
         "height": height,

@@ -18,9 +18,11 @@ from station.result import PhaseCenter
 
 _STROKES = {"fit": (draw.INK, "dash"), "hybrid": (draw.OTHER, "dot")}
 _MEANINGS = {
-    "even_deg": "It shows the offset along the beam.",
-    "odd_deg": "It shows the offset across the beam.",
+    "even_deg": "Its curvature gives the offset along the beam.",
+    "odd_deg": "Its slope gives the offset across the beam.",
 }
+#: So that a symmetric pattern's rounding errors are drawn flat.
+_LEAST_SPAN_DEG = 4.0
 _HEADINGS = ("Scan", "Method", "Sector", "x (mm)", "y (mm)", "Along the beam", "Across it", "")
 
 
@@ -40,9 +42,11 @@ def part_plot(comparisons: Sequence[Comparison], part: str) -> Plot:
         model, (color, dash) = point_source_parts(result), _STROKES[result.method]
         phase = getattr(model, part)
         data.append(draw.line(result.method, model.angles_deg, phase, color, dash=dash, width=1.5))
+    yaxis = draw.axis("Phase (°)", **draw.spanning(_LEAST_SPAN_DEG, 0.0))
+    whose = f" for {first.name.lower()}" * (len(comparisons) > 1)
     return Plot(
-        draw.figure(data, xaxis=draw.axis("Angle from the beam (°)"), yaxis=draw.axis("Phase (°)")),
-        f"{_MEANINGS[part]} Broken lines: a point source at each method's result.",
+        draw.figure(data, xaxis=draw.axis("Angle from the beam (°)"), yaxis=yaxis),
+        f"{_MEANINGS[part]} Broken lines: a point source at each method's result{whose}.",
     )
 
 
@@ -58,7 +62,7 @@ def point_source_parts(result: PhaseCenter) -> EvenOdd:
 
 def methods_table(comparisons: Sequence[Comparison]) -> Table:
     rows: list[list[str | Toned]] = []
-    note = "An antenna has no single phase center, so the two differ by more than their noise."
+    note = "An antenna has no single phase center: the two may differ by far more than their noise."
     short = False
     for each in comparisons:
         for method, result in each.results.items():
@@ -71,8 +75,8 @@ def methods_table(comparisons: Sequence[Comparison]) -> Table:
             rows.append([each.name, method, sector, *coordinates(result), *place, trust(result)])
     if short:
         note += (
-            " The hybrid method of ARL-TR-7169 reads the phase at ±90°. The scan does not reach "
-            "that far, so it is read at the angle shown."
+            " The hybrid method of ARL-TR-7169 reads the phase at ±90°; in a narrower scan it "
+            "is read at the angle shown."
         )
     return Table(rows, _HEADINGS, note)
 

@@ -32,7 +32,7 @@ def notebook_html(result: PhaseCenter | Alignment) -> str:
     warnings = [*(center.warnings if center else ()), *(ending.warnings if ending else ())]
     return render(
         ASSETS / "notebook.html",
-        verdict=ending and words.verdict_of(ending.outcome, ending.message),
+        verdict=ending and words.ending_verdict(ending.outcome, ending.message, center),
         result=center,
         pictures=[] if isinstance(pictures, str) else pictures,
         warnings=warnings,
@@ -42,7 +42,7 @@ def notebook_html(result: PhaseCenter | Alignment) -> str:
 def _pictures(result: PhaseCenter) -> list[tuple[str, str]]:
     if result.pattern is None:
         return []
-    view = ScanView.of("As measured", result.pattern, result)
+    view = ScanView.of(words.AS_GIVEN, result.pattern, result)
     phase = phase_plot(before_and_after(view, view), view.sector)
     return [("Level", _picture(level_plot(view))), ("Phase", _picture(phase))]
 

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from station.analysis.cut import typical_step
+from station.pattern import FloatArray
 from station.report import figure as draw
 from station.report.figure import Json, Plot
 from station.report.scan_view import Curve, ScanView
@@ -24,17 +26,14 @@ _SECTORS_SHOWN = 1.6
 def polar_plot(curves: Colored, sector: Sector, frequency_hz: float) -> Plot:
     lowest_db = min(float(np.nanpercentile(curve.level_db, 2)) for curve, _ in curves)
     depth_db = min(max(10 * math.ceil(-lowest_db / 10), _SHALLOWEST_DB), _DEEPEST_DB)
-    data = [
-        draw.line(curve.name, curve.angles_deg, np.maximum(curve.level_db, -depth_db), color)
-        for curve, color in curves
-    ]
+    data = [draw.line(curve.name, *_all_round(curve, -depth_db), color) for curve, color in curves]
     if sector:
         angles = [sector[0], *np.linspace(*sector, 61), sector[1]]
         wedge = draw.area("Sector", angles, [-depth_db, *[0] * 61, -depth_db], draw.SHADE)
         data.append(wedge)
     for trace in data:
         trace.update(type="scatterpolar", theta=trace.pop("x"), r=trace.pop("y"))
-    ticks = range(-150, 181, 30)
+    ticks, rings = range(-150, 181, 30), list(range(10 - depth_db, 0, 10))
     lines = {"gridcolor": draw.GRID, "linecolor": "#b9c1c9"}
     polar = {
         "angularaxis": lines
@@ -43,7 +42,7 @@ def polar_plot(curves: Colored, sector: Sector, frequency_hz: float) -> Plot:
             "ticktext": [f"{t}°".replace("-", "−") for t in ticks],
         },
         "radialaxis": lines
-        | {"range": [-depth_db, 0], "dtick": 10}
+        | {"range": [-depth_db, 0], "tickvals": rings, "ticktext": [f"−{-db} dB" for db in rings]}
         | {"angle": 90, "tickangle": 90, "showline": False, "ticks": ""}
         | {"tickfont": {"size": 10, "color": draw.MUTED}},
     }
@@ -51,7 +50,7 @@ def polar_plot(curves: Colored, sector: Sector, frequency_hz: float) -> Plot:
     margin = {"l": 30, "r": 30, "t": 30, "b": 26}
     return Plot(
         draw.figure(data, height=340, polar=polar, legend=legend, margin=margin),
-        f"Level in dB against the table's angle, at {format_frequency(frequency_hz)}.",
+        f"Level below the peak against the table's angle, at {format_frequency(frequency_hz)}.",
     )
 
 
@@ -65,7 +64,8 @@ def phase_plot(curves: Colored, sector: Sector) -> Plot:
 
 def residual_plot(view: ScanView) -> Plot:
     curve = view.centered
-    inside = _within(curve, view.sector, 1.0)
+    # A hair wider, or rounding would keep a sample on one edge and drop its twin on the other.
+    inside = _within(curve, view.sector, 1.002)
     phase, power = curve.phase_deg[inside], 10 ** (curve.level_db[inside] / 10)
     phase = phase - np.nansum(phase * power) / np.nansum(power)
     trace = draw.line(view.name, curve.angles_deg[inside], phase, draw.AFTER, width=1.5)
@@ -88,11 +88,19 @@ def before_and_after(first: ScanView, last: ScanView) -> Colored:
     return (first.measured, draw.BEFORE), (after, draw.AFTER)
 
 
+def _all_round(curve: Curve, floor_db: float) -> tuple[FloatArray, FloatArray]:
+    """Angles and levels. A full turn is joined up."""
+    angles_deg, level_db = curve.angles_deg, np.maximum(curve.level_db, floor_db)
+    if 0 < 360 - np.ptp(angles_deg) < 1.5 * typical_step(angles_deg):
+        return np.append(angles_deg, angles_deg[0] + 360), np.append(level_db, level_db[0])
+    return angles_deg, level_db
+
+
 def _within(curve: Curve, sector: Sector, widening: float) -> slice:
     if sector is None:
         return slice(None)
     middle, half = sum(sector) / 2, widening * (sector[1] - sector[0]) / 2
-    return slice(*np.searchsorted(curve.angles_deg, [middle - half, middle + half + 1e-6]))
+    return slice(*np.searchsorted(curve.angles_deg, [middle - half, middle + half]))
 
 
 def _against_angle(data: list[Json], sector: Sector, title: str) -> Json:

@@ -9,8 +9,16 @@ from typing import Any
 from station.analysis import pattern_figures
 from station.report.methods import trust
 from station.report.scan_view import ScanView
-from station.report.words import NOTHING, Table, Toned, coordinates, distance, fixed, plus_minus
-from station.result import PhaseCenter
+from station.report.words import (
+    AS_GIVEN,
+    NOTHING,
+    Table,
+    Toned,
+    coordinates,
+    distance,
+    fixed,
+    plus_minus,
+)
 from station.runs import Run
 from station.scanning.pace import format_duration
 from station.units import format_frequency
@@ -49,11 +57,8 @@ def figures_table(view: ScanView) -> Table:
     for name, (label, digits) in _CONDITIONS.items():
         if (value := getattr(view.result, name)) is not None:
             rows.append((label, fixed(value, digits) + unit_of(name)))
-    return Table(rows, note=" ".join([f"{view.name}.", *dict.fromkeys(reasons)]))
-
-
-def scan_cells(result: PhaseCenter) -> list[str]:
-    return [*coordinates(result), distance(result)]
+    origin = "" if view.name == AS_GIVEN else f"From {view.name.lower()}."
+    return Table(rows, note=" ".join([origin, *dict.fromkeys(reasons)]).strip())
 
 
 def scans_table(run: Run) -> Table:
@@ -65,7 +70,8 @@ def scans_table(run: Run) -> Table:
         drift = result.drift_deg_per_min
         how = mode if scan.averages == 1 else f"{mode}, ×{scan.averages}"
         drifted = NOTHING if drift is None else fixed(drift, 1, "+")
-        rows.append([str(scan.number), *scan_cells(result), stage, drifted, how, trust(result)])
+        place = *coordinates(result), distance(result)
+        rows.append([str(scan.number), *place, stage, drifted, how, trust(result)])
     headings = "Scan", "x (mm)", "y (mm)", "Off the axis (mm)", "Stage (mm)", "Drift (°/min)"
     return Table(rows, (*headings, "Mode", ""))
 
@@ -108,21 +114,25 @@ def run_table(run: Run, summary: Mapping[str, Any]) -> Table:
     return Table(rows)
 
 
-def settings(run: Run) -> list[tuple[str, str]]:
-    """Every key that has a value, as `--set` would take it."""
+def settings(run: Run) -> dict[str, list[tuple[str, str]]]:
+    """Every key that has a value, by its table in the configuration."""
     config = dict(run.facts["config"])
     if not run.facts["dry_run"]:
         config.pop("simulation", None)
-    return list(_flattened(config, ""))
+    grouped: dict[str, list[tuple[str, str]]] = {}
+    for table, key, text in _flattened(config, ""):
+        grouped.setdefault(table, []).append((key, text))
+    grouped.pop("", None)
+    return grouped
 
 
 def moment(timestamp: str) -> str:
     return f"{timestamp[:10]} {timestamp[11:16]} UTC{timestamp[19:]}".removesuffix("+00:00")
 
 
-def _flattened(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
+def _flattened(table: Mapping[str, Any], name: str) -> Iterator[tuple[str, str, str]]:
     for key, value in table.items():
         if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{key}.")
+            yield from _flattened(value, f"{name}.{key}" if name else key)
         elif value not in (None, "", []):
-            yield prefix + key, value if isinstance(value, str) else json.dumps(value)
+            yield name, key, value if isinstance(value, str) else json.dumps(value)

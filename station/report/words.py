@@ -6,11 +6,20 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from station.alignment.noise import uncertainty_mm
 from station.result import PhaseCenter
 from station.units import format_frequency
 
 NOTHING = "–"
+#: The name of a pattern that is not a run's scan.
+AS_GIVEN = "As given"
+_TITLES = {
+    "align": "Phase-center alignment",
+    "measure": "Phase-center measurement",
+    "accept": "Acceptance test",
+}
 _VERDICTS = {
+    "analyzed": ("Analyzed", "plain"),
     "converged": ("Converged", "good"),
     "measured": ("Measured", "plain"),
     "finished": ("Finished", "plain"),
@@ -50,15 +59,32 @@ class Table:
     note: str = ""
 
 
+def title_of(job: str) -> str:
+    return _TITLES.get(job, "Phase-center run")
+
+
 def verdict_of(outcome: str, message: str) -> Verdict:
     return Verdict(*_VERDICTS.get(outcome, ("Not converged", "bad")), message)
 
 
-def result_verdict(result: PhaseCenter, message: str) -> Verdict:
-    if result.trusted:
-        return verdict_of("measured", message)
-    doubt = "The offset may be wrong by much more than its uncertainty: see the warnings."
-    return verdict_of("untrusted", f"{message} {doubt}")
+def ending_verdict(outcome: str, message: str, result: PhaseCenter | None) -> Verdict:
+    if outcome == "measured" and result:
+        return result_verdict(outcome, result)
+    return verdict_of(outcome, message)
+
+
+def result_verdict(outcome: str, result: PhaseCenter) -> Verdict:
+    if not result.trusted:
+        doubt = "The offset may be wrong by much more than its uncertainty: see the warnings."
+        return verdict_of("untrusted", doubt)
+    said = f"The phase center is {result.magnitude_mm:.2f} mm from the axis"
+    if result.magnitude_mm <= max(2 * uncertainty_mm(result), 0.005):
+        return verdict_of(outcome, f"{said}, which cannot be told from zero.")
+    return verdict_of(outcome, f"{said}. The correction is {shift(-result.x_mm, -result.y_mm)}.")
+
+
+def shift(x_mm: float, y_mm: float) -> str:
+    return f"x {fixed(x_mm, 2, '+')} mm, y {fixed(y_mm, 2, '+')} mm"
 
 
 def fixed(value: float, digits: int, sign: str = "") -> str:
@@ -83,7 +109,7 @@ def coordinates(result: PhaseCenter) -> tuple[str, str]:
 
 
 def distance(result: PhaseCenter) -> str:
-    return plus_minus(result.magnitude_mm, math.hypot(result.u_x_mm, result.u_y_mm))
+    return plus_minus(result.magnitude_mm, uncertainty_mm(result))
 
 
 def definition(result: PhaseCenter) -> str:
