@@ -26,6 +26,8 @@ _DECIMAL = r"[-+]?\d{1,6}(?:\.\d{1,2})?"
 # *OPC? can still say "done" for a while after a move was accepted.
 _START_LAG_S = 2.0
 _NEARLY_HALF_A_TURN = 170.0
+_UNKNOWN_COMMAND = "1"
+_TRIES = 3
 _PARAMETERS_LOST = 1 << 1
 _FAULT_BITS = {
     2: "its motor does not move",
@@ -104,7 +106,7 @@ class EtsEmCenter(PolledAxis):
     def _limits(self) -> tuple[float, float] | None:
         low, high = ("CL?", "WL?") if self._rotary else ("LL?", "UL?")
         # Firmware differs in which of these it knows.
-        if self._exchange(low, "[ -~]+")["error"]:
+        if self._confirmed(lambda: self._exchange(low, "[ -~]+")["error"]):
             return None
         return self._setting(low) * self._scale, self._setting(high) * self._scale
 
@@ -125,12 +127,12 @@ class EtsEmCenter(PolledAxis):
     def _poll(self) -> AxisStatus:
         moving = self._ask("*OPC?", "[01]") == "0"
         self._judge(self._fault_register())
-        position = self._position()
         if moving:
             self._starting_until = 0.0
-        elif self._target is not None and self._clock.now() < self._starting_until:
-            moving = self._rounded(position) != self._rounded(self._target)
-        return AxisStatus(position, moving)
+        elif self._target is not None:
+            # Even on target: a short move reads so while it still runs.
+            moving = self._clock.now() < self._starting_until
+        return AxisStatus(self._position(), moving)
 
     def _move(self, target: float, speed: float | None) -> None:
         if full_speed := self._options.full_speed:
@@ -141,7 +143,7 @@ class EtsEmCenter(PolledAxis):
         seek = "SK"
         if self._rotary and abs(distance) > _NEARLY_HALF_A_TURN:
             seek = "SKP" if distance > 0 else "SKN"
-        self._ask(f"{seek} {self._rounded(target)}", "OK", MotionFault)
+        self._ask(f"{seek} {fixed(target / self._scale, 1)}", "OK", MotionFault)
         self._starting_until = self._clock.now() + _START_LAG_S
 
     def _write_speed(self, setting: float) -> None:
@@ -164,9 +166,6 @@ class EtsEmCenter(PolledAxis):
         # Only the unit shows that noise has not cut the number in two.
         return float(self._ask("CP?", f"{_DECIMAL} {self._unit}").split()[0]) * self._scale
 
-    def _rounded(self, position: float) -> str:
-        return fixed(position / self._scale, 1)
-
     def _setting(self, query: str) -> float:
         form = f"{_DECIMAL}(?: {self._unit})?"
         return self._confirmed(lambda: float(self._ask(query, form).split()[0]))
@@ -174,7 +173,10 @@ class EtsEmCenter(PolledAxis):
     def _ask(
         self, command: str, form: str, refusal: type[InstrumentError] = InstrumentError
     ) -> str:
-        reply = self._exchange(command, form)
+        # The USB link is known to spoil commands. Each of ours is safe to repeat.
+        for _ in range(_TRIES):
+            if (reply := self._exchange(command, form))["error"] != _UNKNOWN_COMMAND:
+                break
         if reply["error"]:
             meaning = _REFUSALS.get(int(reply["error"]), "see its manual")
             raise refusal(

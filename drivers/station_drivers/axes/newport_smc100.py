@@ -87,7 +87,7 @@ class NewportSmc100(PolledAxis):
     def _poll(self) -> AxisStatus:
         previous = self._state
         if (state := self._read_state()) != previous:
-            state = self._confirmed(self._read_state)
+            state = self._confirmed(self._read_state, state)
         if state in _READY:
             self._error_bits = 0
         elif self._homed and state in _UNREFERENCED | _HOMING:

@@ -30,6 +30,8 @@ Options = TypeVar("Options", bound=DriverOptions)
 # Outlasts the latest reply that we allow for, which is 12 s.
 _PATIENCE_S = 15.0
 _POLL_S = 0.05
+# An axis that still moves this long after it should have braked has missed its stop.
+_OVERDUE_S = 0.5
 _FARTHEST = 1e9
 
 
@@ -73,7 +75,9 @@ class PolledAxis(ABC):
         self._label = link.label
         self._clock = links.clock
         self._stop_command = stop_command
-        self._halted = self._stop_sent = self._homed = False
+        self._halted = self._homed = False
+        #: When the latest stop should have taken effect.
+        self._braked_by_s = -math.inf
         self._can_home = self._homing_cut_short = False
         self._braking_s = 1.0
         self._fault: MotionFault | None = None
@@ -152,15 +156,16 @@ class PolledAxis(ABC):
         self._halted = self._homing_cut_short = True
         # On a dead link, `stop` reopens it and tries again.
         with contextlib.suppress(InstrumentError):
-            self._port.interrupt(self._stop_command)
-            self._stop_sent = True
+            if self._may_send_stop():
+                self._port.interrupt(self._stop_command)
+                self._expect_braking()
 
     def stop(self) -> None:
         self._target = None
         try:
             self._persist(self._come_to_rest)
         finally:
-            self._halted = self._stop_sent = False
+            self._halted, self._braked_by_s = False, -math.inf
 
     def reconnect(self) -> None:
         self._refuse_if_halted()
@@ -170,10 +175,8 @@ class PolledAxis(ABC):
             raise self._fault
 
     def close(self) -> None:
-        if self in self._port.users and self._own_speed not in (None, self._speed):
-            for _ in range(2):
-                with contextlib.suppress(InstrumentError), self._link.stopping():
-                    self._use_speed(None)
+        if self in self._port.users:
+            self._restore_speed()
         self._port.users.discard(self)
         if not self._port.users:
             self._link.close()
@@ -181,20 +184,25 @@ class PolledAxis(ABC):
 
     def _come_to_rest(self) -> None:
         with self._link.stopping():
-            already_sent, self._stop_sent = self._stop_sent, False
-            resend_at = self._clock.now()
-            if already_sent and not self._may_repeat_stop:
-                resend_at += self._braking_s + _POLL_S
+            due = self._may_send_stop()
             deadline = self._clock.now() + _PATIENCE_S + self._braking_s
             while self._clock.now() < deadline:
-                if self._clock.now() >= resend_at:
+                if due:
                     self._send_stop()
-                    resend_at = self._clock.now() + self._braking_s + 1.0
+                    self._expect_braking()
+                # Judged before the poll, whose answer is older than its arrival.
+                due = self._clock.now() >= self._braked_by_s
                 # Twice, since one spoiled character can turn "moving" into "done".
                 if not self._poll().moving and not self._poll().moving:
                     return
                 self._clock.sleep(_POLL_S)
         raise MotionFault(f"{self._label} does not come to rest. Cut its power.")
+
+    def _may_send_stop(self) -> bool:
+        return self._may_repeat_stop or self._clock.now() >= self._braked_by_s
+
+    def _expect_braking(self) -> None:
+        self._braked_by_s = self._clock.now() + self._braking_s + _OVERDUE_S
 
     def _send_stop(self) -> None:
         self._port.interrupt(self._stop_command)
@@ -204,7 +212,7 @@ class PolledAxis(ABC):
         while True:
             try:
                 if self._link.dropped or not self._link.is_open:
-                    self._port.disturbed, self._stop_sent = True, False
+                    self._port.disturbed, self._braked_by_s = True, -math.inf
                     self._link.reopen()
                 action()
                 return
@@ -221,7 +229,7 @@ class PolledAxis(ABC):
                 self.stop()
                 raise MotionFault(
                     f"{self._label} did not find home in time and was stopped. Check its home "
-                    "switch, or allow more time."
+                    "switch."
                 )
             self._clock.sleep(2 * _POLL_S)
         # Another thread's stop may have come and gone, and being at rest then is not being home.
@@ -247,9 +255,15 @@ class PolledAxis(ABC):
             self._write_speed(setting)
             self._speed = setting
 
-    def _confirmed(self, read: Callable[[], T]) -> T:
+    def _restore_speed(self) -> None:
+        for _ in range(2):
+            if self._own_speed not in (None, self._speed):
+                with contextlib.suppress(InstrumentError), self._link.stopping():
+                    self._use_speed(None)
+
+    def _confirmed(self, read: Callable[[], T], *earlier: T) -> T:
         """A value that came twice: without a checksum, a spoiled digit looks like any other."""
-        seen: list[T] = []
+        seen = list(earlier)
         while (value := read()) not in seen:
             seen.append(value)
             if len(seen) > 3:

@@ -1,14 +1,15 @@
 """Velmex VXM stepping motor controllers."""
 
+import contextlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from pydantic import Field
 
 from station_drivers.axes.conversation import Question
 from station_drivers.axes.polled import PolledAxis, read_axis, read_options
-from station_drivers.errors import MotionFault, PositionLost, SettingsError
+from station_drivers.errors import InstrumentError, MotionFault, PositionLost, SettingsError
 from station_drivers.links import Links
 from station_drivers.protocols import AxisInfo, AxisStatus
 from station_drivers.serial_link import SerialLink
@@ -18,17 +19,21 @@ _USUAL_STEPS_PER_S = 2000
 _MOST_STEPS_PER_S = 6000
 _HOMING_STEPS_PER_S = 600
 _MOST_STEPS = 8_388_607
-_POSITION = r"[-+]\d{7}"
+_POSITION = r"[-+]?\d{7}"
 _STATE = Question("V", "[RBJb]")
 _PROBES = _STATE, Question("X", _POSITION)
 
 
 def _read_reply(link: SerialLink, timeout_s: float) -> bytes:
-    """One letter, or a position. The ^ that ends a program may be stale, and may land anywhere."""
+    """One letter, or a position.
+
+    Passed over, wherever they land: the ^ that ends a program, which may be stale, the O that a
+    limit switch can be set to send, and the echo of V before we have turned echoes off.
+    """
     reply = link.read_exactly(1, timeout_s)
-    if reply in (b"+", b"-"):
+    if reply in b"+-0123456789":
         reply += link.read_until(b"\r")
-    return reply.replace(b"^", b"").strip()
+    return reply.translate(None, b"^OV").strip()
 
 
 @dataclass
@@ -39,6 +44,9 @@ class _Controller:
     on_line: bool = False
     #: The motor that a running program moves, if we know it.
     running: str | None = None
+    with_switch: set[str] = field(default_factory=set)
+    #: Those of them that have not met it since the controller was last seen in jog mode.
+    unhomed: set[str] = field(default_factory=set)
 
 
 class VelmexVxm(PolledAxis):
@@ -51,6 +59,7 @@ class VelmexVxm(PolledAxis):
         home_toward: Literal["negative", "positive"] | None = None
         #: How far to back out of a wide switch before meeting it a second time.
         home_back_off: float = Field(default=0.0, ge=0)
+        reports_in_motion: bool = True
 
     def __init__(self, settings: AxisSettings, links: Links) -> None:
         self._options = read_options(self.Options, settings)
@@ -64,16 +73,28 @@ class VelmexVxm(PolledAxis):
                 f"Keep it between 1 and {_MOST_STEPS_PER_S}."
             )
         # Motors 3 and 4 are on a second unit, which cannot be read while it moves.
-        self._live = self._motor in "12"
+        self._live = self._motor in "12" and self._options.reports_in_motion
         self._steps: int | None = None
         self._controller = links.shared(f"{settings.port} VXM", _Controller)
+        if self._options.home_toward:
+            self._controller.with_switch.add(self._motor)
         self._restarts = 0
         link = SerialLink(settings, links, model=f"Velmex VXM motor {self._motor}", baud_rate=9600)
         super().__init__(link, links, _read_reply, "D")
 
+    def close(self) -> None:
+        if self._controller.unhomed and self._link.is_open and self._port.users <= {self}:
+            self._restore_speed()
+            # Back in jog mode, it tells the next run that there is no reference yet.
+            with contextlib.suppress(InstrumentError), self._link.stopping():
+                self._port.write("Q")
+        super().close()
+
     def _identify(self) -> AxisInfo:
         # Going on-line a second time would hide a restart from those already connected.
         if not self._port.users:
+            self._controller.on_line = False
+            self._read_state()
             self._go_on_line()
         self._restarts = self._controller.restarts
         self._busy()
@@ -82,6 +103,7 @@ class VelmexVxm(PolledAxis):
             identity="Velmex VXM",
             resolution=1 / self._scale,
             top_speed=self._remember_speed(self._top_rate) / self._scale,
+            homed=self._motor not in self._controller.unhomed,
             can_home=self._options.home_toward is not None,
             reports_in_motion=self._live,
             sets_speed=True,
@@ -126,6 +148,7 @@ class VelmexVxm(PolledAxis):
             self._await_rest(deadline)
         self._run(f"IA{self._motor}M-0", self._top_rate)
         self._await_rest(deadline)
+        self._controller.unhomed.discard(self._motor)
 
     def _write_speed(self, setting: float) -> None:
         self._run("", setting)
@@ -156,10 +179,16 @@ class VelmexVxm(PolledAxis):
         self._port.write("F")
         self._port.disturbed = self._controller.on_line = True
 
-    def _busy(self) -> bool:
-        controller = self._controller
+    def _read_state(self) -> str:
         if (state := self._ask(_STATE)) != "B":
-            state = self._confirmed(lambda: self._ask(_STATE))
+            state = self._confirmed(lambda: self._ask(_STATE), state)
+        if state in "Jb":
+            # It powers up in jog mode, counting from wherever it stands.
+            self._controller.unhomed |= self._controller.with_switch
+        return state
+
+    def _busy(self) -> bool:
+        controller, state = self._controller, self._read_state()
         if state in "Jb" and controller.on_line:
             controller.restarts += 1
             controller.on_line = False

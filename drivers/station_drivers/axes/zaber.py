@@ -57,7 +57,7 @@ class Zaber(PolledAxis):
         steps_per_unit: float = Field(gt=0)
         reports_in_motion: bool = True
 
-    # A second stop may cut the ramp short, and cost steps.
+    # A second stop cuts the ramp short, which may cost steps.
     _may_repeat_stop = False
 
     def __init__(self, settings: AxisSettings, links: Links) -> None:

@@ -45,7 +45,11 @@ class VxmSimulator:
     def __init__(self, wire: Wire, axes: Sequence[MountedAxis]) -> None:
         self.wire = wire
         self.motors = {mounted.axis or "1": Stepper(mounted) for mounted in axes}
-        self.on_line = self.echo = False
+        #: False is jog mode, in which it powers up.
+        self.on_line = all(mounted.homed for mounted in axes)
+        self.echo = False
+        #: The setting O1: a limit switch that ends a move is announced.
+        self.tells_limits = False
         self.program: list[tuple[str, ...]] = []
         self._left: deque[tuple[str, ...]] | None = None
         self._word = ""
@@ -122,7 +126,8 @@ class VxmSimulator:
     def _go_on(self) -> None:
         """Neither D nor a limit switch ends the program, only the command in hand."""
         for each in self.motors.values():
-            each.take_fault()
+            if each.take_fault() == "limit" and self.tells_limits:
+                self._send("O")
         while self._left:
             name, motor, text = self._left.popleft()
             if stepper := self.motors.get(motor):

@@ -51,7 +51,7 @@ class ZaberAxis(Drive):
             "resolution": 64,
         }
         self.flags: set[str] = set()
-        self._homing = False
+        self._homing = self._braking = False
         if not mounted.homed:
             self.restart()
 
@@ -66,7 +66,7 @@ class ZaberAxis(Drive):
             self.flags.add("FS" if fault == "stall" else "WL")
         elif self._homing:
             self.flags -= {"WR", "WH"}
-        self._homing = False
+        self._homing = self._braking = False
 
     def execute(self, words: list[str]) -> str:
         speed = self.settings["maxspeed"] / _SPEED_SCALE / self.scale
@@ -92,8 +92,11 @@ class ZaberAxis(Drive):
                     raise _RejectedError("BADDATA")
                 self._interrupt()
                 self.move_to(target / self.scale, speed)
+            case ["stop"] if self._braking:
+                self.motor.halt()
             case ["stop"]:
                 self._interrupt()
+                self._braking = self.motor.moving
                 self.motor.stop()
             case ["warnings"] | ["warnings", "clear"]:
                 listed = " ".join(
@@ -107,7 +110,7 @@ class ZaberAxis(Drive):
         return "0"
 
     def _interrupt(self) -> None:
-        self._homing = False
+        self._homing = self._braking = False
         self.flags.discard("NI")
         if self.motor.moving:
             self.flags.add("NI")

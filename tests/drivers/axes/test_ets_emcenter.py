@@ -1,3 +1,5 @@
+import itertools
+
 import pytest
 
 from station_drivers import (
@@ -15,6 +17,7 @@ from tests.drivers.axes.harness import SimulatedContract
 class TestContract(SimulatedContract):
     driver = "ets-emcenter"
     port_keys = {"options": OPTIONS[driver]}  # noqa: RUF012
+    test_homes = None
 
 
 def test_transcript():
@@ -22,7 +25,7 @@ def test_transcript():
     talk = [
         *[("*IDN?", "ETS-Lindgren, EMControl 7006-001, 2.10.3")] * 3,
         *twice(parked, ("TYP?", "ERROR 1")),
-        *[sound, ("CL?", "Error 23")],
+        *[sound, *twice(("CL?", "Error 23"))],
         *[("*OPC?", "1"), sound, *[parked] * 3, ("SK 255.0", "OK")],
         *[("*OPC?", "1"), sound, parked],
         *[("*OPC?", "0\r"), sound, ("CP?", "120.5 DEGREES")],
@@ -97,3 +100,17 @@ def test_a_linear_positioner_counts_in_centimetres():
         assert bench.go(25) == 25 == bench.shaft()
         with pytest.raises(SettingsError, match="counts in CM"):
             bench.build(rotary=True).connect()
+
+
+@pytest.mark.parametrize("period", [3, 4, 5])
+def test_commands_that_the_link_spoils_are_repeated(period):
+    with simulated("ets-emcenter") as bench:
+        info = bench.axis.connect()
+        execute, count = bench.simulator.execute, itertools.count()
+        bench.simulator.execute = lambda line: execute(line if next(count) % period else "1A:#")
+        assert bench.axis.connect() == info
+        assert bench.go(20, 5) == 20
+        bench.axis.start_move(300)
+        bench.axis.stop()
+        assert not bench.motor.moving
+        assert bench.shaft() < 60

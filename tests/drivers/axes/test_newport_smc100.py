@@ -21,9 +21,9 @@ def test_transcript():
         *[no_error, ("2PA30.000000", None), ("2TE", "2TEG")],
         *at_rest * 2,
         *[("2TE", "2TEA"), ("2PA10.000000", None), no_error],
-        *[("2TS", "2TS000028")] * 3,
+        *twice(("2TS", "2TS000028")),
         ("2TP", "2TP4.2"),
-        *[("2TS", "2TS00203D"), *twice(("2TS", "2TS00003D")), ("2TP", "2TP4.3")],
+        *[("2TS", "2TS00203D"), ("2TS", "2TS00003D"), ("2TP", "2TP4.3")],
     ]
     exchanges = [(f"{sent}\r\n", reply and f"{reply}\r\n") for sent, reply in talk]
     with transcript("newport-smc100", exchanges, rotary=False, axis="2") as axis:

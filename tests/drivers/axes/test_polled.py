@@ -93,7 +93,7 @@ def test_stop_gives_up_on_a_silent_controller_which_it_has_stopped(driver):
         bench.axis.connect()
         bench.axis.start_move(300)
         spoil(bench, lambda data: (b"", 0))
-        with pytest.raises(LinkError, match="turntable"):
+        with pytest.raises(LinkError, match=re.escape(bench.port)):
             bench.axis.stop()
         assert not bench.motor.moving
         assert bench.server.now() < 35
@@ -176,7 +176,7 @@ def test_homing_that_another_thread_stops_is_not_taken_for_done(driver):
 
         def sleep_through_a_stop(seconds):
             sleep(seconds)
-            if 40 < bench.shaft() < 50:
+            if 40 < bench.motor.shaft(bench.server.now()) < 50:
                 bench.server.sleep = sleep
                 bench.axis.halt()
                 bench.axis.stop()

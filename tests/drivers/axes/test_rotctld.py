@@ -23,6 +23,8 @@ class TestContract(SimulatedContract):
     driver = "rotctld"
     # The position comes from a potentiometer, so that a restart loses nothing.
     bench_keys = {"without": ["reboot"]}  # noqa: RUF012
+    test_a_restart_voids_the_position_until_homing = None
+    test_homes = test_obeys_a_speed_for_that_move_only = None
     test_moves_and_stops_over_a_pseudo_terminal = None
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from station_drivers import AxisStatus, MotionFault, SettingsError
+from station_drivers import AxisStatus, Links, MotionFault, NotHomed, SettingsError
 from tests.drivers.axes.bench import OPTIONS, simulated, transcript, twice
 from tests.drivers.axes.harness import SimulatedContract
 
@@ -13,11 +13,12 @@ class TestContract(SimulatedContract):
 def test_transcript():
     ready = twice(("V", "R"))
     exchanges = [
+        *[("V", "J")] * 3,
         *[("F", None), ("V", "^R"), *ready],
         *[*ready, *twice(("X", "-0001200\r"))],
         *[*ready, ("C,S1M2000,IA1M4000,R", None), ("V", "B")],
         *[("V", "B"), ("X", "+000^3990\r")],
-        *[*ready, *twice(("X", "+0004000\r"))],
+        *[*ready, *twice(("X", "0004000\r"))],
         *[*ready, ("C,S1M2000,R", "^"), *ready],
     ]
     options = {"steps_per_unit": 100}
@@ -28,8 +29,10 @@ def test_transcript():
         assert [axis.status(), axis.status()] == [AxisStatus(39.9, True), AxisStatus(40, False)]
 
 
-def test_a_silent_limit_switch_is_a_fault():
+@pytest.mark.parametrize("announced", [False, True])
+def test_a_limit_switch_is_a_fault(announced):
     with simulated("velmex-vxm") as bench:
+        bench.simulator.tells_limits = announced
         bench.axis.connect()
         with pytest.raises(MotionFault, match="stopped at 400, short of 410"):
             bench.go(410)
@@ -42,8 +45,9 @@ def test_echo_left_on_is_turned_off():
         assert bench.go(2) == 2
 
 
-def test_motor_3_is_not_read_in_motion():
-    with simulated("velmex-vxm", ("3",)) as bench:
+@pytest.mark.parametrize(("motor", "options"), [("3", {}), ("1", {"reports_in_motion": False})])
+def test_a_motor_that_cannot_be_read_in_motion(motor, options):
+    with simulated("velmex-vxm", (motor,), **options) as bench:
         assert not bench.axis.connect().reports_in_motion
         assert bench.go(20) == 20
 
@@ -80,3 +84,29 @@ def test_a_speed_beyond_the_controller_is_refused():
         pytest.raises(SettingsError, match="8000 steps a second"),
     ):
         bench.build(options={"steps_per_unit": 200, "top_speed": 40})
+
+
+def test_after_power_up_every_run_is_refused_until_each_switch_has_been_met():
+    with simulated("velmex-vxm", ("1", "2"), homed=False) as bench:
+
+        def run(homing):
+            links = Links(bench.server)
+            axes = [bench.build(links, motor) for motor in "12"]
+            homed = [axis.connect().homed for axis in axes]
+            for axis in axes[:homing]:
+                axis.home(60)
+            if not homed[1] and homing < 2:
+                with pytest.raises(NotHomed):
+                    axes[1].start_move(1)
+            for axis in axes:
+                axis.close()
+            return homed
+
+        assert [run(homing) for homing in (0, 1, 2)] == [[False, False]] * 3
+        assert run(0) == [True, True]
+
+
+def test_without_a_switch_the_place_at_power_up_is_zero():
+    with simulated("velmex-vxm", homed=False, home_toward=None) as bench:
+        assert bench.axis.connect().homed
+        assert bench.go(2) == 2

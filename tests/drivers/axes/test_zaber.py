@@ -1,3 +1,5 @@
+from unittest import mock
+
 import pytest
 
 from station_drivers import AxisStatus, InstrumentError, LinkError, MotionFault, PositionLost
@@ -91,6 +93,21 @@ def test_a_braking_axis_gets_no_second_stop():
         bench.axis.start_move(100)
         bench.server.sleep(1)
         bench.axis.halt()
+        bench.axis.halt()
+        bench.wire.inject("garbled")
         bench.axis.stop()
         assert bench.heard().count("stop") == 1
         assert not bench.motor.moving
+
+
+def test_a_stop_that_the_device_missed_is_repeated():
+    with simulated("zaber") as bench:
+        bench.axis.connect()
+        bench.axis.start_move(100)
+        bench.server.sleep(1)
+        with mock.patch.object(bench.simulator, "execute"):
+            bench.axis.halt()
+            bench.server.sleep(0)
+        bench.axis.stop()
+        assert bench.heard().count("stop") == 2
+        assert bench.shaft() < 25

@@ -54,6 +54,13 @@ def test_zaber_chain_without_a_reference():
     assert send("/1 move abs 5\r") == "@01 0 OK BUSY NI 0\r\n"
 
 
+def test_zaber_stops_dead_on_a_second_stop():
+    send = Terminal("zaber", steps_per_unit=1000)
+    send("/1 move abs 90000\r", 2)
+    assert "BUSY" in send("/1 stop\r")
+    assert "IDLE" in send("/1 stop\r")
+
+
 def test_esp_refuses_in_silence_and_reads_as_done():
     send = Terminal("newport-esp")
     assert send("1PA500\r1XX\r4PA1\rPA1\r1MF;1PA1\r") == ""
@@ -104,7 +111,7 @@ def test_emcenter_in_continuous_mode_takes_the_short_way():
 
 
 def test_vxm_runs_old_moves_again_and_zero_is_special():
-    send = Terminal("velmex-vxm", steps_per_unit=200)
+    send = Terminal("velmex-vxm", homed=False, steps_per_unit=200)
     assert send("VI1M400,RFV") == "JR"
     assert send("I1M400,RV", 2) + send("R", 2) + send("X") == "B^^+0000800\r"
     assert send("C,IA1M-0,RX") == "^+0000000\r"

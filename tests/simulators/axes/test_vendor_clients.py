@@ -42,8 +42,10 @@ def test_zaber_motion_drives_the_zaber_simulator():
         simulated("zaber", ("1", "2"), homed=False, time_scale=5) as bench,
         Connection.open_tcp("127.0.0.1", int(bench.port.rpartition(":")[2])) as connection,
     ):
-        connection.default_request_timeout = 20_000
+        # A broadcast waits out the whole timeout, for devices that may yet answer.
+        connection.default_request_timeout = 2_000
         devices = connection.detect_devices(identify_devices=False)
+        connection.default_request_timeout = 20_000
         assert [device.device_address for device in devices] == [1, 2]
         axis = devices[1].get_axis(1)
         assert axis.warnings.get_flags() == {"WR"}
