@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import select
 import socket
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -17,6 +18,10 @@ _CHUNK_BYTES = 1 << 16
 _LONGEST_LINE = 1 << 24
 _HANG_UP_WAIT_S = 0.05
 _WHAT_TO_CHECK = "Check its power, the cable, the address, and that its remote control is enabled."
+
+
+class NoReply(LinkError):
+    """Not a byte came in time, which is also how an analyzer turns down a query."""
 
 
 class VisaLink:
@@ -47,7 +52,9 @@ class VisaLink:
         manager = self._manager()
         self._timeout_ms, self._by_line = _milliseconds(self.timeout_s), True
         try:
-            resource = manager.open_resource(self.address, open_timeout=self._timeout_ms)
+            # pyvisa-py prints a note on some HiSLIP servers, which would spoil --json.
+            with contextlib.redirect_stdout(sys.stderr):
+                resource = manager.open_resource(self.address, open_timeout=self._timeout_ms)
             self._cleanup.callback(resource.close)
             resource.timeout, resource.read_termination = self._timeout_ms, "\n"
             self._cleanup.enter_context(resource.ignore_warning(StatusCode.success_max_count_read))
@@ -188,7 +195,11 @@ class VisaLink:
             return True
 
     def _unopened(self, error: Exception) -> InstrumentError:
-        text = _brief(error)
+        # pyvisa-py reports a failed HiSLIP or VXI-11 connection as a resource that was not found.
+        cause: BaseException = error
+        while (earlier := cause.__cause__ or cause.__context__) is not None:
+            cause = earlier
+        text = _brief(cause if isinstance(cause, OSError) else error)
         if "INV_RSRC_NAME" in text or "Could not parse" in text:
             return SettingsError(
                 f"{self.label} cannot be opened: that is not a VISA address. Write it like "
@@ -212,7 +223,7 @@ class VisaLink:
         return self._silent(message, timeout_s)
 
     def _silent(self, message: str, timeout_s: float) -> LinkError:
-        return LinkError(
+        return NoReply(
             f"{self.label} does not answer {message!r} within {timeout_s:.3g} s. {_WHAT_TO_CHECK}"
         )
 

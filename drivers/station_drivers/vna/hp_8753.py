@@ -13,7 +13,7 @@ from station_drivers.visa_link import VisaLink
 from station_drivers.vna import replies, stimulus
 from station_drivers.vna.identity import model_of
 from station_drivers.vna.plan import Plan
-from station_drivers.vna.scpi import ScpiOptions
+from station_drivers.vna.scpi import PortOptions
 from station_drivers.vna.session import RF_WAS_OFF, VnaSession
 
 _PARAMETERS = ("S11", "S21", "S12", "S22")
@@ -22,7 +22,7 @@ _POINTS = (3, 11, 51, 101, 201, 401, 801, 1601)
 _SYNTAX_ERROR = 32
 
 
-class HpOptions(ScpiOptions):
+class HpOptions(PortOptions):
     #: Whether it knows SOUP, the RF switch; None assumes so of the E, ES and ET models.
     source_switch: bool | None = None
 

@@ -32,6 +32,9 @@ class KeysightEna(ScpiVna):
         most = self._probed_count("SERV:CHAN:COUN?") or max(ours, _FEWEST_CHANNELS)
         self._require_channel(list(range(1, most + 1)))
         plan.set("TRIG:SOUR", "BUS")
+        if self._probe("TRIG:POIN?"):
+            # Left on by a positioner's software, it makes each trigger measure a single point.
+            plan.set("TRIG:POIN", False)
         active = self._probed_count("SERV:CHAN:ACT?")
         if active and self._probe("TRIG:SCOP?"):
             plan.set("TRIG:SCOP", "ACT")

@@ -14,8 +14,8 @@ from station_drivers.vna import replies, stimulus
 from station_drivers.vna.plan import Plan, ask
 from station_drivers.vna.session import VnaSession
 
-# Before it, *OPC? did not wait for the sweep.
-_OLDEST_VERSION = (1, 6)
+# Before 1.6.0, *OPC? did not wait for the sweep, and 1.6.0 lacks SWEEPTYPE and TRAC:DEL.
+_OLDEST_VERSION = (1, 6, 1)
 _FAILED = 32 | 16
 _START, _STOP, _POINTS = "VNA:FREQ:START", "VNA:FREQ:STOP", "VNA:ACQ:POINTS"
 _HARDWARE_FLAGS = {
@@ -34,21 +34,22 @@ class LibreVna(VnaSession[VisaLink]):
         stimulus.checked_options(self.Options, settings, self.link.label)
         if settings.channel != 1:
             raise SettingsError(f"{self.link.label} has only channel 1.")
-        self._trace = ""
+        self._trace = f"STATION{settings.parameter}"
         self._points = 0
         #: None at zero span, where the x values are times.
         self._axis_hz: NDArray[np.float64] | None = None
 
     def connect(self) -> str:
         identity = super().connect()
-        version = re.search(r"(\d{1,4})\.(\d{1,4})", identity.rpartition(",")[2])
-        if version and (int(version[1]), int(version[2])) < _OLDEST_VERSION:
+        version = re.search(r"(\d{1,4})\.(\d{1,4})\.(\d{1,4})", identity.rpartition(",")[2])
+        if version and tuple(map(int, version.groups())) < _OLDEST_VERSION:
             self.identity = ""
             raise InstrumentError(
-                f"{self.link.label} is {identity!r}, which can report a sweep as done before it "
-                "is. Update the LibreVNA-GUI to 1.6.0 or later."
+                f"{self.link.label} is {identity!r}, which lacks commands that the station "
+                "needs. Update the LibreVNA-GUI to 1.6.1 or later."
             )
-        if "not connected" in identity.lower():
+        # Only from 1.6.3 on does the identity tell.
+        if ask(self.link, "DEV:CONN?").lower() == "not connected":
             self.identity = ""
             raise InstrumentError(
                 f"{self.link.label} has no device. Plug it in, and connect to it in the GUI."
@@ -81,23 +82,13 @@ class LibreVna(VnaSession[VisaLink]):
         plan.set("VNA:ACQ:AVG", settings.averages)
 
     def _plan_trace(self, plan: Plan) -> None:
-        link, parameter = self.link, self.settings.parameter
-        ours = f"STATION{parameter}"
-        names = ask(link, "VNA:TRAC:LIST?").split(",")
+        """Always a trace of our own: the user's gives its data after their math, even paused."""
+        trace, parameter = self._trace, self.settings.parameter
+        left_behind = trace in ask(self.link, "VNA:TRAC:LIST?").split(",")
+        create = [] if left_behind else [f"VNA:TRAC:NEW {trace}"]
+        plan.add([*create, f"VNA:TRAC:PARAM {trace} {parameter}"], [f"VNA:TRAC:DEL {trace}"])
         plan.watched.append("VNA:TRAC:LIST?")
-        live = {"PARAM": parameter, "PAUSED": "FALSE", "TYPE": "OVERWRITE"}
-        usable = (
-            name
-            for name in names
-            if name != ours
-            and re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII)
-            and all(ask(link, f"VNA:TRAC:{key}? {name}") == value for key, value in live.items())
-        )
-        self._trace = next(usable, ours)
-        if self._trace == ours:
-            create = [] if ours in names else [f"VNA:TRAC:NEW {ours}"]
-            plan.add([*create, f"VNA:TRAC:PARAM {ours} {parameter}"], [f"VNA:TRAC:DEL {ours}"])
-        plan.watched += [f"VNA:TRAC:{key}? {self._trace}" for key in live]
+        plan.watched += [f"VNA:TRAC:{key}? {trace}" for key in ("PARAM", "PAUSED", "TYPE")]
 
     def _describe(self, plan: Plan) -> SweepSetup:
         self._points, averages = self._count(f"{_POINTS}?"), self._count("VNA:ACQ:AVG?")
@@ -140,6 +131,11 @@ class LibreVna(VnaSession[VisaLink]):
     def _table(self) -> NDArray[np.float64]:
         reply = self.link.query_lines(f"VNA:ACQ:FIN?;:VNA:TRAC:DATA? {self._trace}", 2)
         return finished_table(self.link, reply, self._points)
+
+    def _confirm_identity(self) -> None:
+        # A *OPC? outlives its connection, and would answer the next client's question.
+        self.link.write("*CLS")
+        super()._confirm_identity()
 
     def _settle(self) -> None:
         self._failed()

@@ -59,14 +59,14 @@ class NanoVna(VnaSession[NanoVnaShell]):
     def _plan(self, plan: Plan) -> None:
         link, settings = self.link, self.settings
         panel = ask(link, "sweep")
-        start_hz, stop_hz, points = (
-            replies.count(link, word, 2**32) for word in _three(link, panel)
-        )
-        found = (start_hz, stop_hz, points)
+        start_hz, stop_hz, points = found = panel_stimulus(link, panel)
+        plan.found_hz = start_hz, stop_hz
         wanted = stimulus.wanted_stimulus(settings, found, 2, link.label)
         self._span, self._points = (round(wanted[0]), round(wanted[1])), wanted[2]
-        # `scan` pauses the screen and overwrites the number of points.
-        plan.add([], [f"sweep {start_hz} {stop_hz} {points}", "resume"])
+        # `scan` pauses the screen, and newer firmware keeps its number of points.
+        plan.add([], ["resume"])
+        if self._points != points and panel == f"{start_hz} {stop_hz} {points}":
+            plan.add([], [f"sweep {panel}"])
         plan.restored["sweep"] = panel
         plan.watched += ["sweep", "bandwidth", "cal"]
         bandwidth = _BANDWIDTH.fullmatch(ask(link, "bandwidth"))
@@ -156,7 +156,13 @@ def scan_table(
     return table["hz"].astype(np.float64), replies.complex_values(source, table["value"])
 
 
-def _three(source: replies.Source, reply: str) -> list[str]:
-    if len(words := reply.split()) != 3:
+def panel_stimulus(source: replies.Source, reply: str) -> tuple[int, int, int]:
+    """Start, stop and points. Early firmware may give the center and minus the span instead."""
+    if not (numbers := re.fullmatch(r"(\d{1,10}) (-?\d{1,10}) ([1-9]\d{0,3})", reply, re.ASCII)):
         raise source.garbled(reply, "start, stop and points")
-    return words
+    start_hz, stop_hz, points = map(int, numbers.groups())
+    if stop_hz <= 0:
+        start_hz, stop_hz = start_hz - -stop_hz // 2, start_hz + -stop_hz // 2
+    if not 0 < start_hz <= stop_hz < 2**32:
+        raise source.garbled(reply, "plausible frequencies")
+    return start_hz, stop_hz, points

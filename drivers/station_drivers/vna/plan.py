@@ -55,6 +55,8 @@ class Plan:
         self.watched: list[str] = []
         #: Queries, and what they should answer once all is undone.
         self.restored: dict[str, str] = {}
+        #: The start and stop frequencies as the user left them.
+        self.found_hz: tuple[float, float] | None = None
         self._link = link
         self._found: dict[str, str] = {}
 
@@ -105,6 +107,7 @@ class Plan:
 
     def span(self, start: str, stop: str, points: str) -> tuple[float, float, int]:
         start_hz, stop_hz = (replies.number(self._link, self.found(h), 0) for h in (start, stop))
+        self.found_hz = start_hz, stop_hz
         return start_hz, stop_hz, self.count(points)
 
     def add(self, messages: list[str], undo: list[str]) -> None:

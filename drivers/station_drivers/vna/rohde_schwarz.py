@@ -49,5 +49,10 @@ class RohdeSchwarz(ScpiVna):
             plan.set(f"{self._sense}:AVER:MODE", "RED")
         return f"INIT{self.settings.channel}:IMM"
 
+    def _pass_time_s(self, if_bandwidth_hz: float) -> float:
+        if ask(self.link, f"{self._sense}:SWE:TYPE?") == "SEGM":
+            return self._number(f"{self._sense}:SEGM:SWE:TIME:SUM?", least=0)
+        return super()._pass_time_s(if_bandwidth_hz)
+
     def _correction_detail(self) -> str:
         return (self._probe(f"{self._sense}:CORR:SST?") or "").strip("'\"")

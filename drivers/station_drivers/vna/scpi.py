@@ -11,7 +11,7 @@ from station_drivers.errors import SettingsError
 from station_drivers.links import Links
 from station_drivers.protocols import SweepSetup
 from station_drivers.settings import DriverOptions, VnaSettings
-from station_drivers.visa_link import VisaLink
+from station_drivers.visa_link import NoReply, VisaLink
 from station_drivers.vna import replies, stimulus
 from station_drivers.vna.plan import Plan, ask
 from station_drivers.vna.session import RF_WAS_OFF, VnaSession
@@ -22,9 +22,14 @@ _MOST_PORTS = 4
 _POINT_OVERHEAD_S = 70e-6
 
 
-class ScpiOptions(DriverOptions):
+class PortOptions(DriverOptions):
     #: How many ports a sweep drives in turn; None works it out from the time that one takes.
     driven_ports: Annotated[int, Field(ge=1, le=_MOST_PORTS)] | None = None
+
+
+class ScpiOptions(PortOptions):
+    #: False is for an analyzer that does not answer several queries of a message in one line.
+    compound_queries: bool = True
 
 
 class ScpiVna(VnaSession[VisaLink]):
@@ -126,7 +131,8 @@ class ScpiVna(VnaSession[VisaLink]):
         # The trigger's own reply shows a change on the panel, at no cost in round trips.
         guards = [f"{sense}:FREQ:STAR?", f"{sense}:FREQ:STOP?", *self._trace_queries]
         plan.watched += self._trace_queries
-        self._trigger_message = f"{self._start};*OPC?;:{';:'.join(guards)}"
+        guards = guards if self.options.compound_queries else []
+        self._trigger_message = ";:".join([f"{self._start};*OPC?", *guards])
         self._trigger_reply = None
         total_s = self._timed_sweep_s(pass_s * sweeps, "*OPC?")
         self._check_accepted(self._start, plan)
@@ -162,7 +168,7 @@ class ScpiVna(VnaSession[VisaLink]):
 
     def _trigger(self) -> None:
         reply = self.link.query(self._trigger_message, self._sweep_timeout_s)
-        if self._trigger_reply is None and reply.lstrip("+").startswith("1;"):
+        if self._trigger_reply is None and reply.partition(";")[0].lstrip("+") == "1":
             self._trigger_reply = reply
         if reply != self._trigger_reply:
             raise self.link.garbled(reply, "the end of a sweep with unchanged settings")
@@ -192,7 +198,15 @@ class ScpiVna(VnaSession[VisaLink]):
 
     def _probe(self, query: str) -> str | None:
         """Ask what some models lack. A failed query is silent, so a sure one goes before it."""
-        return ask(self.link, f"*OPC?;:{query}").partition(";")[2] or None
+        # An analyzer may drop the whole message instead. Once could be a lost reply.
+        for _ in range(2):
+            try:
+                if not self.options.compound_queries:
+                    return ask(self.link, query)
+                return ask(self.link, f"*OPC?;:{query}").partition(";")[2] or None
+            except NoReply:
+                self._reopen()
+        return None
 
     def _require_channel(self, channels: list[int]) -> None:
         if self.settings.channel not in channels:

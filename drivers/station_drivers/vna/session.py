@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from station_drivers.errors import InstrumentError, LinkError, SettingsError
 from station_drivers.protocols import SweepSetup, Trace
 from station_drivers.settings import VnaSettings
+from station_drivers.visa_link import NoReply
 from station_drivers.vna import replies, stimulus
 from station_drivers.vna.identity import driver_for
 from station_drivers.vna.plan import Link, Plan, ask, same
@@ -64,7 +65,10 @@ class VnaSession(ABC, Generic[LinkT]):
         self._state = {query: ask(self.link, query) for query in plan.watched}
         self._sweep_timeout_s = 2 * setup.sweep_time_s + self.settings.timeout_s
         self._frequencies = len(axis_hz)
-        return replace(setup, warnings=(*plan.warnings, *stimulus.departures(self.settings, setup)))
+        plan.warnings += stimulus.departures(self.settings, setup)
+        if stimulus.sets_stimulus(self.settings) and plan.found_hz:
+            plan.warnings += stimulus.extrapolation(setup, *plan.found_hz)
+        return replace(setup, warnings=tuple(plan.warnings))
 
     def sweep(self) -> Trace:
         if not self._frequencies:
@@ -194,7 +198,12 @@ class VnaSession(ABC, Generic[LinkT]):
         now = self.link.clock.now
         self._sweep_timeout_s = _SLOWEST * expected_s + self.settings.timeout_s
         round_trip_s = stimulus.shortest_s(lambda: self.link.query(idle_query), now)
-        elapsed_s = stimulus.shortest_s(self._trigger, now)
+        try:
+            elapsed_s = stimulus.shortest_s(self._trigger, now)
+        except NoReply as error:
+            raise LinkError(
+                f"{error} If it waits for an external trigger, turn that off."
+            ) from None
         if elapsed_s < expected_s / _SLOWEST:
             raise InstrumentError(
                 f"{self.link.label} called a sweep of {expected_s:.3g} s done after "

@@ -139,5 +139,16 @@ def departures(settings: VnaSettings, setup: SweepSetup) -> list[str]:
     ]
 
 
+def extrapolation(setup: SweepSetup, start_hz: float, stop_hz: float) -> list[str]:
+    """Most analyzers keep the correction on beyond its range, which was likely the span found."""
+    axis_hz = setup.frequencies_hz
+    if setup.correction == "off" or start_hz - 1 <= axis_hz[0] <= axis_hz[-1] <= stop_hz + 1:
+        return []
+    return [
+        f"The sweep leaves the {_ghz(start_hz)} to {_ghz(stop_hz)} that the analyzer was set to. "
+        "Its error correction is still on, but holds only over the span that was calibrated."
+    ]
+
+
 def _ghz(frequency_hz: float) -> str:
     return f"{frequency_hz / 1e9:.9g} GHz"

@@ -66,6 +66,8 @@ class Hp8753Simulator:
     def connected(self) -> None:
         self._input, self._output, self._report_completion = b"", None, False
         self._queue.clear()
+        if self.state["trigger"] == "EXT":
+            self._channel.abort()
 
     def receive(self, data: bytes) -> None:
         *messages, self._input = (self._input + data).split(b"\n")
@@ -82,7 +84,7 @@ class Hp8753Simulator:
     def preset(self) -> None:
         for channel in self.channels.values():
             channel.abort()
-        self.state: dict[str, Any] = {"rf_on": True}
+        self.state: dict[str, Any] = {"rf_on": True, "trigger": "INT"}
         self.channels = {
             n: Channel(self.model, self._signal, self.wire.timeline, "1") for n in (1, 2)
         }
@@ -149,10 +151,11 @@ class Hp8753Simulator:
         if command.startswith("OUTP"):
             return self._put_out(command[4:])
         if command == "SING" or command.startswith("NUMG"):
-            state.continuous = False
-            channel.start(
-                1 if command == "SING" else max(int(parse_number(command[4:])), 1), self._swept
-            )
+            sweeps = 1 if command == "SING" else max(int(parse_number(command[4:])), 1)
+            state.continuous, channel.sweeping = False, True
+            # An external trigger never comes.
+            if self.state["trigger"] != "EXT":
+                channel.start(sweeps, self._swept)
         elif command in ("HOLD", "CONT"):
             state.continuous = command == "CONT"
         elif self.model.has(command):

@@ -38,6 +38,7 @@ class EnaSimulator(ScpiSimulator):
             "trigger": "INT",
             "scope": "ALL",
             "averaging_trigger": False,
+            "point_trigger": False,
             "active_channel": 1,
         }
     )
@@ -69,6 +70,7 @@ class EnaSimulator(ScpiSimulator):
         if "E5062A" not in self.model.identity:
             self._global(f"{trigger}:SCOPe", "scope", lambda c: c.choice("ALL", "ACTive"))
             self._global(f"{trigger}:AVERage", "averaging_trigger", Call.flag)
+        self._global(f"{trigger}:POINt", "point_trigger", Call.flag)
         self._setting("INITiate#:CONTinuous", "continuous", Call.flag)
         on(f"{trigger}:SINGle", lambda call: self._trigger(awaited=True))
         on(f"{trigger}[:IMMediate]", lambda call: self._trigger(awaited=False))
@@ -130,8 +132,10 @@ class EnaSimulator(ScpiSimulator):
         ]
         if self.state["trigger"] not in ("BUS", "MAN") or not waiting or super()._pending():
             raise CommandError(-211)
-        self._awaited = awaited
-        self._sweep_in_turn(waiting)
+        # A trigger for one point is done at once, and leaves the last sweep's data.
+        if not self.state["point_trigger"]:
+            self._awaited = awaited
+            self._sweep_in_turn(waiting)
 
     def _sweeps_per_trigger(self, channel: Channel) -> int:
         return channel.sweeps_per_average() if self.state["averaging_trigger"] else 1

@@ -14,7 +14,7 @@ from station_simulators.wire import Wire
 _CURRENT = Model(
     identity="LibreVNA,LibreVNA-GUI,SIMULATED,1.6.5",
     range_hz=(100e3, 6e9),
-    points=range(1, 4502),
+    points=range(2, 4502),
     bandwidths_hz=range(10, 50_001, 10),
     power_dbm=(-40.0, 0.0),
     ports=2,
@@ -23,8 +23,8 @@ _CURRENT = Model(
 )
 _MODELS = {
     "1.6.5": _CURRENT,
-    "1.5.0": replace(_CURRENT, identity="LibreVNA,LibreVNA-GUI,SIMULATED,1.5.0"),
-    "unplugged": replace(_CURRENT, identity="LibreVNA,LibreVNA-GUI,Not connected,1.6.5"),
+    "1.6.0": replace(_CURRENT, identity="LibreVNA,LibreVNA-GUI,dummy_serial,1.6.0"),
+    "unplugged": replace(_CURRENT, identity="LibreVNA,LibreVNA-GUI,dummy_serial,1.6.2"),
 }
 _COMMAND_ERROR = 32
 
@@ -34,9 +34,10 @@ def _truth(value: bool) -> str:
 
 
 def _whole(call: Call) -> float:
-    if not (call.text().isascii() and call.text().isdigit()):
+    """It takes no unit, and cuts off a fraction."""
+    if not call.text()[-1:].isdigit() or call.number() < 0:
         raise CommandError(-104)
-    return call.number()
+    return call.number() // 1
 
 
 class LibreVnaSimulator:
@@ -53,8 +54,8 @@ class LibreVnaSimulator:
         self._define()
 
     def connected(self) -> None:
+        """A pending *OPC? is answered to whoever is connected when the sweep ends."""
         self.parser.forget()
-        self._owes_completion = False
 
     def receive(self, data: bytes) -> None:
         self.parser.receive(data)
@@ -81,10 +82,12 @@ class LibreVnaSimulator:
     def _define(self) -> None:
         on, acquisition, trace = self.parser.on, "VNA:ACQuisition", "VNA:TRACe"
         on("*IDN?", lambda call: self.model.identity)
-        on("*CLS", lambda call: self.parser.errors.clear())
+        on("*CLS", self._clear_status)
         on("*ESR?", self._events)
         on("*OPC?", self._operation_complete)
-        self._choice("DEVice:MODE", "mode", "VNA", "SG", "SA")
+        serial = "Not connected" if self.model is _MODELS["unplugged"] else "SIMULATED"
+        on("DEVice:CONNect?", lambda call: serial)
+        self._choice("DEVice:MODE", "mode", "VNA", "GEN", "SA")
         self._choice("VNA:SWEEP", "sweep", "FREQUENCY", "POWER")
         for fault in ("UNLOcked", "ADCOVERload", "UNLEVel"):
             self._flag(f"DEVice:STAtus:{fault}?", fault)
@@ -126,6 +129,10 @@ class LibreVnaSimulator:
     ) -> None:
         self.parser.on(pattern, lambda call: self._channel.change(name, parse(call)))
         self.parser.on(f"{pattern}?", lambda call: format(getattr(self._channel.state, name), form))
+
+    def _clear_status(self, call: Call) -> None:
+        self.parser.errors.clear()
+        self._owes_completion = False
 
     def _events(self, call: Call) -> str:
         events = _COMMAND_ERROR if self.parser.errors else 0
@@ -194,6 +201,6 @@ class LibreVnaSimulator:
             return "EMPTY"
         x, form = channel.frequencies_hz(), "[%.0f,%g,%g],"
         if channel.state.start_hz == channel.state.stop_hz:
-            x, form = np.linspace(0, channel.pass_s(), len(x), endpoint=False), "[%g,%g,%g],"
+            x, form = np.linspace(0, channel.pass_s(), len(x), endpoint=False), "[%.4f,%g,%g],"
         numbers = np.column_stack([x, values.real, values.imag]).ravel().tolist()
         return ((form * len(x)) % tuple(numbers))[:-1]

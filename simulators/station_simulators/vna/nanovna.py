@@ -22,6 +22,7 @@ _H4 = Model(
     trigger_overhead_s=2e-3,
 )
 _OLDER = replace(_H4, identity="NanoVNA-H", points=range(1, 102))
+_OLDER_VERSIONS = {"text": "0.8.0", "legacy": "0.4.0"}
 _PROMPT = b"ch> "
 _WIDEST_HZ = 4000
 _LONGEST_LINE = 63
@@ -39,12 +40,14 @@ class NanoVnaSimulator:
         if "highest_hz" in options:
             self.model = replace(self.model, range_hz=(600.0, options["highest_hz"]))
         self.wire, self._signal = wire, signal
+        #: Whether the panel shows center and span, which only the oldest firmware lets on.
+        self.centered = False
         self._input = b""
         self._lines: deque[bytes] = deque()
         self.channels: dict[int, Channel] = {}
         self._commands: dict[str, Callable[[list[str]], str | None]] = {
             "info": lambda words: f"Board: {self.model.identity}\r\nSimulated\r\n",
-            "version": lambda words: "1.2.52\r\n" if self._is_current else "0.4.5\r\n",
+            "version": lambda words: _OLDER_VERSIONS.get(self._transfer, "1.2.52") + "\r\n",
             "help": lambda words: f"Commands: {' '.join(self._commands)}\r\n",
             "cal": lambda words: "Es Er Et cal'ed \r\n" if self._panel.state.correction else "\r\n",
             "pause": lambda words: self._set_running(False),
@@ -56,9 +59,12 @@ class NanoVnaSimulator:
             "sweep": self._sweep,
             "scan": self._scan,
         }
-        if self._transfer != "legacy":
+        if self._transfer == "legacy":
+            del self._commands["info"]
+        elif not self._is_current:
+            self._commands["bandwidth"] = lambda words: "usage: bandwidth {1000|300|100|30|10}\r\n"
+        else:
             self._commands["bandwidth"] = self._bandwidth
-        if self._is_current:
             self._commands["scan_bin"] = lambda words: self._scan(words, 128)
         self.preset()
         self._panel.prepare_as_user()
@@ -108,9 +114,13 @@ class NanoVnaSimulator:
 
     def _sweep(self, words: list[str]) -> str:
         if not words:
-            return "{:.0f} {:.0f} {}\r\n".format(*self._panel.stimulus())
+            first_hz, second_hz, points, _ = self._panel.stimulus()
+            if self.centered and self._transfer == "legacy":
+                first_hz, second_hz = (first_hz + second_hz) / 2, first_hz - second_hz
+            return f"{first_hz:.0f} {second_hz:.0f} {points}\r\n"
         if len(words) > 3 or not all(map(_integer, words)):
             return "usage: sweep {start(Hz)} [stop(Hz)] [points]\r\n"
+        self.centered = False
         for name, word in zip(("start_hz", "stop_hz", "points"), words, strict=False):
             self._panel.change(name, float(word))
         return ""
@@ -135,7 +145,9 @@ class NanoVnaSimulator:
                 f"sweep points exceeds range{'' if self._transfer == 'legacy' else f' {most}'}\r\n"
             )
         scanner.start_hz, scanner.stop_hz = start_hz, stop_hz
-        scanner.points = panel.points = points
+        scanner.points = points
+        if self._is_current:
+            panel.points = points
         scanner.if_bandwidth_hz, panel.continuous = panel.if_bandwidth_hz, False
         # Nothing is clamped: beyond its range there is only noise.
         self._scanner.rf_on = lambda: stop_hz <= self.model.range_hz[1]

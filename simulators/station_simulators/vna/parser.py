@@ -106,7 +106,11 @@ def _undefined(call: Call) -> None:
 class Parser:
     def __init__(self, wire: Wire, separator: bytes = b";") -> None:
         self.errors: deque[tuple[int, str]] = deque(maxlen=100)
-        self._wire, self._separator = wire, separator
+        #: Whether an error drops its whole message, replies included. Manuals leave this open.
+        self.drops_failed_messages = False
+        #: What stands between the replies to one message.
+        self.separator = separator
+        self._wire = wire
         self._commands: dict[str, tuple[Handler, _Slots]] = {}
         self._parsed: dict[bytes, list[tuple[Handler, Call]]] = {}
         self._input = b""
@@ -137,7 +141,7 @@ class Parser:
         while queue:
             if (command := queue.popleft()) is None:
                 if self._replies:
-                    self._wire.send(self._separator.join(self._replies) + b"\n")
+                    self._wire.send(self.separator.join(self._replies) + b"\n")
                     self._replies = []
                 continue
             try:
@@ -148,6 +152,10 @@ class Parser:
             except CommandError as error:
                 # A query that fails says nothing.
                 self.errors.append((error.args[0], error.args[1]))
+                if self.drops_failed_messages:
+                    self._replies = []
+                    while queue[0] is not None:
+                        queue.popleft()
                 continue
             if reply is not None:
                 self._replies.append(reply.encode("latin-1") if isinstance(reply, str) else reply)

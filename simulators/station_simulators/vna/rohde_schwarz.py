@@ -83,6 +83,8 @@ class RohdeSchwarzSimulator(ScpiSimulator):
                 lambda c: c.choice("AUTO", "REDuce", "FLATten"),
             )
         on("INITiate#[:IMMediate]", self._initiate)
+        on(f"{sense}:SWEep:TIME?", lambda call: self._sweep_time(call, segmented=False))
+        on(f"{sense}:SEGMent:SWEep:TIME:SUM?", lambda call: self._sweep_time(call, segmented=True))
         on("SYSTem:LANGuage?", lambda call: f"'{self.state['language']}'")
         on("INSTrument:NSELect?", lambda call: "1")
         on("INSTrument:PORT:COUNt?", lambda call: str(self.model.ports))
@@ -95,6 +97,12 @@ class RohdeSchwarzSimulator(ScpiSimulator):
         on(f"{calc}:PARameter:DELete", lambda c: self._remove_trace(c, self._known_trace(c)))
         on(f"{calc}:DATA?", lambda call: self._selected_data(call, "SDATa", "FDATa"))
         on(f"{calc}:DATA:STIMulus?", lambda c: self._array(self._channel(c).frequencies_hz()))
+
+    def _sweep_time(self, call: Call, segmented: bool) -> str:
+        channel = self._channel(call)
+        if segmented != (channel.state.sweep_type == "SEGM"):
+            raise CommandError(-221)
+        return self._text(channel.pass_s())
 
     def _channel_catalog(self, call: Call) -> str:
         return "'" + ",".join(f"{number},Ch{number}" for number in self.channels) + "'"

@@ -80,6 +80,35 @@ def test_other_channels_and_an_external_trigger_do_not_hold_us_up(bench):
     assert bench.measured().sweep_time_s < 0.07
 
 
+@on("keysight-ena", "copper-mountain")
+def test_a_trigger_per_point_is_switched_off_and_back_on(bench):
+    bench.instrument.state.update(trigger="EXT", point_trigger=True)
+    assert bench.measured().sweep_time_s > 0.05
+
+
+@on("hp-8753")
+def test_an_external_trigger_that_cannot_be_asked_about_is_suggested(bench):
+    bench.instrument.state["trigger"] = "EXT"
+    before, vna = bench.instrument.settings(), bench.driver()
+    with pytest.raises(LinkError, match="external trigger"):
+        vna.configure()
+    vna.restore()
+    assert bench.instrument.settings() == before
+
+
+@on(*SCPI_DRIVERS, "keysight-ena:E5062A", "rohde-schwarz:ZVA")
+def test_an_analyzer_that_drops_a_message_with_an_unknown_query(bench):
+    bench.instrument.parser.drops_failed_messages = True
+    assert bench.measured(averages=2).averages == 2
+
+
+@on(*SCPI_DRIVERS)
+def test_an_analyzer_that_answers_each_query_on_a_line_of_its_own(bench):
+    bench.instrument.parser.separator = b"\n"
+    bench.measured(options={"compound_queries": False})
+    assert max(message.count("?") for message in bench.sent) == 1
+
+
 @on("keysight-pna", "rohde-schwarz")
 def test_a_sweep_left_waiting_for_a_trigger_is_aborted(bench):
     bench.instrument.receive(b"TRIG:SOUR EXT;:SENS:SWE:MODE SING;:INIT:CONT 0;:INIT\n")
@@ -131,6 +160,13 @@ def test_losing_the_correction_is_warned_of_and_undone(bench):
     setup = bench.measured(start_hz=0.5e9)
     assert setup.correction == "off"
     assert "correction is switched off" in setup.warnings[0]
+
+
+@on("keysight-ena", "copper-mountain", "rohde-schwarz", "librevna", "nanovna")
+def test_a_correction_that_stays_on_beyond_the_span_found_is_warned_of(bench):
+    assert not bench.measured(start_hz=1.5e9).warnings
+    (warning,) = bench.measured(start_hz=0.5e9).warnings
+    assert "leaves the 1 GHz to 2 GHz" in warning
 
 
 @on(*VISA_DRIVERS)
@@ -245,10 +281,19 @@ def test_the_longest_traces_arrive_whole(bench):
     assert len(bench.measured(points=100_001, if_bandwidth_hz=1e5).frequencies_hz) == 100_001
 
 
-@on("librevna:1.5.0", "librevna:unplugged")
+@on("librevna:1.6.0", "librevna:unplugged")
 def test_a_librevna_that_cannot_be_trusted_is_refused(bench):
     with pytest.raises(InstrumentError, match=r"Update|Plug it in"):
         bench.driver().connect()
+
+
+@on("librevna")
+def test_the_end_of_an_abandoned_sweep_answers_no_later_question(bench):
+    vna, setup = bench.started()
+    vna.link.write("VNA:ACQ:STOP;:VNA:ACQ:SINGLE TRUE;*OPC?")
+    vna.reconnect()
+    expected = bench.network.expected("S21", setup.frequencies_hz)
+    np.testing.assert_allclose(vna.sweep().values, expected, atol=1e-5)
 
 
 @on("librevna")

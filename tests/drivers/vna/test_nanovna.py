@@ -43,6 +43,13 @@ def test_the_firmware_and_its_limit_are_found_out(firmware, most):
     assert f"points is {most}" in setup.warnings[0]
 
 
+def test_old_firmware_set_by_center_and_span():
+    with Bench("nanovna", {"transfer": "legacy"}) as bench:
+        bench.instrument.centered = True
+        assert bench.measured(points=3).frequencies_hz.tolist() == [1e9, 1.5e9, 2e9]
+        assert bench.instrument.centered
+
+
 @contextlib.contextmanager
 def terminal_to(port):
     """A pseudo-terminal whose far end is the simulator."""

@@ -13,7 +13,7 @@ from station_drivers import InstrumentError, LinkError
 from station_drivers.vna import replies
 from station_drivers.vna.hp_8753 import hp_block_missing
 from station_drivers.vna.librevna import finished_table
-from station_drivers.vna.nanovna import scan_table
+from station_drivers.vna.nanovna import panel_stimulus, scan_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -92,6 +92,7 @@ PARSERS = {
         lambda data: trace(finished_table(SOURCE, data, 2)[:, 1:]),
         lambda values: is_trace(values, 2),
     ),
+    "NanoVNA panel": (b"50000 900000000 101", text(panel_stimulus), lambda s: 0 < s[0] <= s[1]),
     "NanoVNA text": (
         b"1000 0.1 0.2 \r\n2000 0.3 0.4 \r\n",
         lambda data: scan_table(SOURCE, data, 5, 2)[1],

@@ -61,6 +61,8 @@ SERV:CHAN:ACT? -> +1
 *OPC?;:TRIG:SCOP? -> +1;ACT
 TRIG:SCOP? -> ACT
 TRIG:SOUR? -> INT
+*OPC?;:TRIG:POIN? -> +1;0
+TRIG:POIN? -> 0
 INIT1:CONT? -> 1
 CALC1:PAR:COUN? -> +1
 CALC1:PAR1:DEF? -> S11
@@ -184,16 +186,16 @@ CONVERSATIONS = {
         "librevna",
         """*IDN? -> LibreVNA,LibreVNA-GUI,2061367B4E43,1.6.5
         *ESR? -> 0
+        DEV:CONN? -> 2061367B4E43
         DEV:MODE? -> VNA
         VNA:ACQ:SINGLE? -> FALSE
         VNA:ACQ:RUN? -> TRUE
         VNA:SWEEP? -> FREQUENCY
         VNA:SWEEPTYPE? -> LIN
         VNA:TRAC:LIST? -> S11,S21
-        VNA:TRAC:PARAM? S11 -> S11
-        VNA:TRAC:PARAM? S21 -> S21
-        VNA:TRAC:PAUSED? S21 -> FALSE
-        VNA:TRAC:TYPE? S21 -> OVERWRITE
+        VNA:TRAC:PARAM? STATIONS21 -> S21
+        VNA:TRAC:PAUSED? STATIONS21 -> FALSE
+        VNA:TRAC:TYPE? STATIONS21 -> OVERWRITE
         VNA:FREQ:START? -> 1000000000
         VNA:FREQ:STOP? -> 2000000000
         VNA:ACQ:POINTS? -> 3
@@ -201,13 +203,16 @@ CONVERSATIONS = {
         VNA:ACQ:AVG? -> 1
         VNA:STIM:LVL? -> -5
         VNA:CAL:ACTIVE? -> None
+        *CLS
         VNA:ACQ:STOP
+        VNA:TRAC:NEW STATIONS21
+        VNA:TRAC:PARAM STATIONS21 S21
         DEV:STA:UNLO? -> FALSE
         DEV:STA:ADCOVER? -> FALSE
         DEV:STA:UNLEV? -> FALSE""",
         """VNA:ACQ:STOP;:VNA:ACQ:SINGLE TRUE;*OPC? => 1
-        VNA:ACQ:FIN?;:VNA:TRAC:DATA? S21 -> LIBRE_DATA""",
-        "VNA:ACQ:SINGLE FALSE\nVNA:ACQ:RUN",
+        VNA:ACQ:FIN?;:VNA:TRAC:DATA? STATIONS21 -> LIBRE_DATA""",
+        "VNA:TRAC:DEL STATIONS21\nVNA:ACQ:SINGLE FALSE\nVNA:ACQ:RUN",
     ),
     "NanoVNA": (
         "nanovna",
@@ -220,7 +225,7 @@ CONVERSATIONS = {
         cal -> Es Er Et cal'ed
         scan 1000000000 2000000000 9999 0 -> sweep points exceeds range 401""",
         "scan 1000000000 2000000000 3 181 => NANO_DATA",
-        "sweep 1000000000 2000000000 3\nresume",
+        "resume",
     ),
 }
 

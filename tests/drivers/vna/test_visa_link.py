@@ -6,6 +6,7 @@ import pyvisa
 from station_drivers import InstrumentError, LinkError, Links, SettingsError, VnaSettings
 from station_drivers.visa_link import VisaLink
 from tests.drivers.vna.bench import Bench
+from tests.drivers.vna.gateways import Hislip, Vxi11, gateway
 
 
 @pytest.fixture
@@ -36,6 +37,39 @@ def test_a_refused_connection_names_the_address():
         address = f"TCPIP0::127.0.0.1::{not_listening.getsockname()[1]}::SOCKET"
         with pytest.raises(LinkError, match=f"analyzer.*{address} refused.*remote control"):
             opened(address).query("*IDN?")
+
+
+@pytest.mark.parametrize("protocol", [Hislip, Vxi11])
+def test_a_refused_instrument_protocol_gives_the_reason(protocol):
+    with socket.socket() as not_listening:
+        not_listening.bind(("127.0.0.1", 0))
+        with pytest.raises(LinkError, match=r"127.0.0.1.*refused.*remote control"):
+            opened(protocol.address.format(not_listening.getsockname()[1]))
+
+
+@pytest.mark.parametrize(
+    ("name", "protocol"),
+    [("keysight-pna", Hislip), ("keysight-ena", Vxi11), ("hp-8753", Vxi11)],
+)
+def test_a_run_over_a_protocol_with_an_end_of_message(name, protocol, capsys):
+    with Bench(name, time_scale=1) as bench, gateway(protocol, bench.endpoint.port) as address:
+        setup = bench.measured("auto", resource=address, points=201, if_bandwidth_hz=6000)
+    assert len(setup.frequencies_hz) == 201
+    assert not capsys.readouterr().out, "it would spoil --json"
+
+
+@pytest.mark.parametrize("protocol", [Hislip, Vxi11])
+def test_silence_is_recovered_from_over_such_a_protocol(protocol):
+    with (
+        Bench("keysight-pna", time_scale=1) as bench,
+        gateway(protocol, bench.endpoint.port) as address,
+    ):
+        link = opened(address, bench.server)
+        with pytest.raises(LinkError, match="does not answer"):
+            link.query("NO:SUCH?", timeout_s=0.05)
+        link.open()
+        assert link.query("*OPC?") == "+1"
+        link.close()
 
 
 def test_silence_times_out_on_the_wall_clock():

@@ -133,7 +133,7 @@ def test_hp_framing():
 def test_librevna_has_no_short_forms_and_opc_holds_nothing_up():
     with talking("librevna") as (_, say):
         assert say("VNA:FREQ:STAR?;*ESR?;*ESR?") == b"32\n0\n"
-        assert say("VNA:FREQ:START 1e9;*ESR?") == b"32\n"
+        assert say("VNA:FREQ:START 1GHz;*ESR?") == b"32\n"
         assert say("VNA:ACQ:SINGLE TRUE;*OPC?;:VNA:ACQ:FIN?") == b"FALSE\n1\n"
 
 
