@@ -2,12 +2,12 @@
 
 import copy
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from station.config.model import Config
-from station.config.validation import read_toml, suggestion, validated
+from station.config.validation import keys_of, read_toml, suggestion, validated
 from station.errors import InputError
 from station_drivers import SettingsError
 from station_drivers.registry import BUILT_IN, Kind, driver_class, driver_names
@@ -24,6 +24,7 @@ BUILT_IN_RIG: dict[str, Any] = {
     "stage": {"x": {**_STAGE_AXIS, "axis": "X"}, "y": {**_STAGE_AXIS, "axis": "Y"}},
 }
 _FEWEST_ANGLES = 7
+_KEYS_OF_A_PORT = ("baud_rate", "dtr", "rts")
 
 
 def load_config(path: str | Path | None = None, overrides: Overrides = ()) -> Config:
@@ -36,10 +37,12 @@ def load_config(path: str | Path | None = None, overrides: Overrides = ()) -> Co
 def checked_config(data: dict[str, Any], source: str, overrides: Overrides = ()) -> Config:
     data = copy.deepcopy(data)
     pairs = overrides.items() if isinstance(overrides, Mapping) else map(_parse_setting, overrides)
+    overridden = []
     for key, value in pairs:
         _override(data, key, value)
+        overridden.append(key)
     _anchor_antenna_file(data, Path())
-    config = validated(Config, data, source)
+    config = validated(Config, data, source, overridden=overridden, nearby=_option_keys(data))
     _check_driver("vna", "vna", config.vna.driver, config.vna.options, source)
     for name, table in config.axes().items():
         _check_driver("axis", name, table.driver, table.options, source)
@@ -78,7 +81,7 @@ def check_span(
 
 def _parse_setting(setting: str) -> tuple[str, Any]:
     key, equals, text = (part.strip() for part in setting.partition("="))
-    if not equals or not key:
+    if not equals or not all(key.split(".")):
         raise InputError(f"--set {setting}: write KEY=VALUE, such as --set scan.mode=stepped.")
     if text.lower() == "none":
         return key, None
@@ -106,6 +109,17 @@ def _anchor_antenna_file(data: dict[str, Any], folder: Path) -> None:
         table["antenna"] = str((folder / antenna).absolute())
 
 
+def _option_keys(data: dict[str, Any]) -> Iterator[str]:
+    """The options of the configured drivers, since they are easily put one table too high."""
+    for name in ("vna", "turntable", "stage.x", "stage.y"):
+        driver: Any = data
+        for part in (*name.split("."), "driver"):
+            driver = driver.get(part) if isinstance(driver, dict) else None
+        kind: Kind = "vna" if name == "vna" else "axis"
+        if isinstance(driver, str) and driver in BUILT_IN[kind]:
+            yield from keys_of(driver_class(kind, driver).Options, f"{name}.options.")
+
+
 def _check_driver(kind: Kind, key: str, name: str, options: Mapping[str, Any], source: str) -> None:
     if name not in BUILT_IN[kind] and name not in (known := driver_names(kind)):
         raise InputError(f"{source}: {key}.driver = {name!r} is unknown. {suggestion(name, known)}")
@@ -124,10 +138,22 @@ def _check_ports(config: Config, source: str) -> None:
         for other_name, other in config.axes().items():
             if other_name == name:
                 break
-            if other.port != table.port:
+            if _same_everywhere(other.port) != _same_everywhere(table.port):
                 continue
             shared = f"{source}: {other_name} and {name} share the port {table.port}"
+            if other.port != table.port:
+                raise InputError(f"{shared}, so spell it the same way in both.")
             if other.driver != table.driver:
                 raise InputError(f"{shared}, so they must have the same driver.")
             if not (other.axis and table.axis) or other.axis.upper() == table.axis.upper():
                 raise InputError(f"{shared}, so each needs its own `axis`.")
+            first = next(each for each in config.axes().values() if each.port == table.port)
+            for key in _KEYS_OF_A_PORT:
+                # The first axis opens the port, so a later one's value would be ignored.
+                if getattr(table, key) not in (None, getattr(first, key)):
+                    raise InputError(f"{shared}, so give {other_name}.{key} the same value.")
+
+
+def _same_everywhere(port: str) -> str:
+    """Windows ignores the case of a port's name."""
+    return port.upper() if port.upper().startswith("COM") else port

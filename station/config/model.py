@@ -2,12 +2,25 @@
 
 from __future__ import annotations
 
+import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    StringConstraints,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from station.config.validation import Number, Positive, Table, Whole
+from station.units import LEAST_BARE_HZ
 from station_simulators.settings import SimulationSettings
+
+_WIDEST_HYBRID_DEG = 170
 
 
 def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
@@ -28,12 +41,40 @@ def _as_text(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
 
+def _in_hertz(value: float) -> float:
+    if value < LEAST_BARE_HZ:
+        raise ValueError("must be in hertz and at least 1 MHz: write 5 GHz as 5e9")
+    return value
+
+
+def _s_parameter(text: str) -> str:
+    if not re.fullmatch("S[1-9][1-9]", text.upper()):
+        raise ValueError('must be an S-parameter such as "S21"')
+    return text.upper()
+
+
+def _gate(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return validate(_folded(value))
+    except ValidationError:
+        raise ValueError('must be "auto", or [center_ns, width_ns] with a width above 0') from None
+
+
+def _one_line(text: str) -> str:
+    # In "C:\new\runs", TOML reads two line ends and says nothing.
+    if any(character < " " for character in text):
+        raise ValueError("holds a control character: put a Windows path in 'single quotes'")
+    return text
+
+
 Interval = Annotated[tuple[Number, Number], AfterValidator(_ascending)]
 Span = Annotated[tuple[Number, Number], AfterValidator(_two_angles)]
 NotNegative = Annotated[Number, Field(ge=0)]
 Count = Annotated[Whole, Field(ge=1)]
-Text = Annotated[str, Field(min_length=1)]
-Hertz = Annotated[Number, Field(ge=1e3)]
+Line = Annotated[str, StringConstraints(strip_whitespace=True), AfterValidator(_one_line)]
+Text = Annotated[Line, Field(min_length=1)]
+Hertz = Annotated[Number, AfterValidator(_in_hertz)]
+Band = Annotated[tuple[Hertz, Hertz], AfterValidator(_ascending)]
 Folded = BeforeValidator(_folded)
 
 
@@ -47,8 +88,8 @@ class ChamberTable(Table):
 class VnaTable(Table):
     driver: Annotated[Text, Folded] = "auto"
     resource: Text
-    visa_library: str = "@py"
-    parameter: Annotated[str, Field(pattern=r"^[Ss][1-9][1-9]$"), AfterValidator(str.upper)] = "S21"
+    visa_library: Line = "@py"
+    parameter: Annotated[Line, AfterValidator(_s_parameter)] = "S21"
     channel: Count = 1
     start_hz: Hertz | None = None
     stop_hz: Hertz | None = None
@@ -69,7 +110,7 @@ class VnaTable(Table):
 
 class AxisTable(Table):
     driver: Annotated[Text, Folded]
-    port: str = ""
+    port: Line = ""
     axis: Annotated[Text | None, BeforeValidator(_as_text)] = None
     baud_rate: Count | None = None
     dtr: bool | None = None
@@ -140,12 +181,16 @@ class AnalysisTable(Table):
     method: Annotated[Literal["fit", "hybrid"], Folded] = "fit"
     sector_deg: Annotated[Number, Field(gt=0, le=180)] | None = None
     frequency_hz: Hertz | None = None
-    band_hz: Interval | None = None
+    band_hz: Band | None = None
     weights: Annotated[Literal["power", "uniform"], Folded] = "power"
-    gate: Annotated[Literal["auto"] | tuple[Number, Positive] | None, Folded] = None
+    gate: Annotated[Literal["auto"] | tuple[Number, Positive] | None, WrapValidator(_gate)] = None
 
     @model_validator(mode="after")
-    def _one_choice_of_frequency(self) -> Self:
+    def _fits_together(self) -> Self:
+        if self.method == "hybrid" and (self.sector_deg or 0) > _WIDEST_HYBRID_DEG:
+            raise ValueError(
+                f"the hybrid method needs a sector_deg of at most {_WIDEST_HYBRID_DEG}"
+            )
         if self.frequency_hz and self.band_hz:
             raise ValueError("give frequency_hz or band_hz, not both")
         return self

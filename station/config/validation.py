@@ -1,14 +1,16 @@
 """Reads TOML into a model, with errors that name the key and the nearest known one."""
 
-import difflib
+import json
 import tomllib
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from difflib import SequenceMatcher
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, Strict, ValidationError
 
+from station.config.syntax import explain_syntax
 from station.errors import InputError
 from station.text import read_text
 
@@ -19,67 +21,106 @@ Number = Annotated[float, Strict()]
 Whole = Annotated[int, Strict()]
 Positive = Annotated[Number, Field(gt=0)]
 
+_ALIKE = 0.7
+_A_PAIR = "must be a pair of numbers such as [-30, 30.5]"
+_LISTS = ("faults", "replies")
+_PLAINER = {
+    "string_type": "must be text, in quotes",
+    "string_too_short": "must not be empty",
+    "too_short": "must not be empty",
+    "bool_type": "must be true or false",
+    "bool_parsing": "must be true or false",
+}
+
 
 class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:
+    text = read_text(Path(path))
     try:
-        return tomllib.loads(read_text(Path(path)))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Write key = value, with a decimal point in "
-            "numbers, straight quotes around text, 'single quotes' around Windows paths, "
-            "and # before a comment."
-        ) from None
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {explain_syntax(text, error)}") from None
 
 
-def validated(model: type[Model], data: Mapping[str, Any], source: str, prefix: str = "") -> Model:
+def validated(
+    model: type[Model],
+    data: Mapping[str, Any],
+    source: str,
+    prefix: str = "",
+    *,
+    overridden: Sequence[str] = (),
+    nearby: Iterable[str] = (),
+) -> Model:
+    """`overridden` keys did not come from `source`. `nearby` ones may be suggested as well."""
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        # One line a key: the branches of a union each complain.
-        lines = dict(reversed([_explain(model, prefix, detail) for detail in error.errors()]))
-        raise InputError(
-            "\n".join(f"{source}: {line}" for line in reversed(lines.values()))
-        ) from None
+        known = [*keys_of(model, prefix), *nearby]
+        lines: dict[str, str] = {}
+        for detail in error.errors():
+            key, line = _explain(known, prefix, detail)
+            changed = any(f"{each}.".startswith(f"{key}.") for each in overridden)
+            # One line a key: the branches of a union each complain.
+            lines.setdefault(key, f"{source}{', as overridden' if changed else ''}: {line}")
+        raise InputError("\n".join(lines.values())) from None
 
 
 def suggestion(word: str, known: list[str]) -> str:
-    last = word.rpartition(".")[2].lower()
-    nearest = [key for key in known if key.rpartition(".")[2] == last] or difflib.get_close_matches(
-        word.lower(), known, n=1, cutoff=0.4
-    )
-    if nearest:
-        best = difflib.get_close_matches(word.lower(), nearest, n=1, cutoff=0)[0]
+    table, _, last = word.lower().rpartition(".")
+
+    def likeness(key: str) -> float:
+        other_table, _, other = key.rpartition(".")
+        if other == last:
+            return 2 + SequenceMatcher(None, table, other_table).ratio()
+        # Whole keys would be alike for their table's name alone.
+        ratio = SequenceMatcher(None, last, other).ratio()
+        if other.startswith(f"{last}_") or last.startswith(f"{other}_"):
+            ratio = max(ratio, 0.8)
+        return ratio + (0.25 if other_table == table else 0.0)
+
+    best = max(known, key=likeness, default=None)
+    if best is None:
+        return "There are none to set here."
+    if likeness(best) >= _ALIKE:
         return f"Did you mean {best}?"
-    return f"Choose from: {', '.join(known)}." if known else "There are none to set here."
+    beside = [key.rpartition(".")[2] for key in known if key.rpartition(".")[0] == table]
+    return f"Choose from: {', '.join(beside or known)}."
 
 
-def _explain(model: type[BaseModel], prefix: str, detail: Mapping[str, Any]) -> tuple[str, str]:
-    known = [prefix + key for key in _keys(model)]
+def keys_of(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
+    """Every dotted key, tables included."""
+    for name, field in model.model_fields.items():
+        yield prefix + name
+        for inner in _models_in(field.annotation):
+            yield from keys_of(inner, f"{prefix}{name}.")
+
+
+def _explain(known: list[str], prefix: str, detail: Mapping[str, Any]) -> tuple[str, str]:
     parts = [str(part) for part in detail["loc"] if not isinstance(part, int)]
-    key = prefix + ".".join(parts)
-    if detail["type"] == "extra_forbidden":
+    key, kind, value = prefix + ".".join(parts), detail["type"], detail["input"]
+    if kind == "extra_forbidden":
         return key, f"unknown key {key}. {suggestion(key, known)}"
     key = prefix + ".".join(p for p in parts if "[" not in p and not p.startswith("function-"))
-    if detail["type"] == "missing" and not isinstance(detail["loc"][-1], int):
+    key = key.removesuffix(".")
+    if kind == "missing" and not isinstance(detail["loc"][-1], int):
         return key, f"{key} is missing. Add it."
     message = str(detail["msg"]).removeprefix("Value error, ").replace("Input should", "must")
-    if detail["type"] in ("missing", "too_long", "tuple_type"):
-        message = "must be a pair such as [-30, 30]"
-    elif detail["type"] == "model_type":
+    if kind in ("missing", "too_long", "tuple_type"):
+        message = "must be a list in [brackets]" if key.endswith(_LISTS) else _A_PAIR
+    elif kind in ("model_type", "dict_type"):
         message = f"must be a table, written [{key}]"
-    given = "" if isinstance(detail["input"], dict) else f" = {detail['input']!r}"
-    return key, f"{key}{given}: {message}." if key else f"{message}."
+    elif kind in ("float_type", "int_type") and isinstance(value, str):
+        message = "must be a number, with no quotes, unit or comma"
+    given = "" if isinstance(value, dict) else f" = {_as_written(value)}"
+    return key, f"{key}{given}: {_PLAINER.get(kind, message)}." if key else f"{message}."
 
 
-def _keys(model: type[BaseModel]) -> Iterator[str]:
-    for name, field in model.model_fields.items():
-        yield name
-        for inner in _models_in(field.annotation):
-            yield from (f"{name}.{key}" for key in _keys(inner))
+def _as_written(value: Any) -> str:
+    text = json.dumps(value, default=str, ensure_ascii=False)
+    return "none" if value is None else text if len(text) <= 80 else f"{text[:80]}..."
 
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:

@@ -1,0 +1,79 @@
+"""The uncertainty that one scan would have, found by analyzing made-up scans with this noise.
+
+The antenna's pattern is not known before it is turned, so the answer is for a given lobe width.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from station.alignment.noise import uncertainty_mm
+from station.analysis import find_phase_center
+from station.checkup.signal import Signal
+from station.config import Config
+from station.errors import InputError
+from station.hardware.rig import Rig
+from station.pattern import Pattern
+from station.scanning.pace import TYPICAL_SECTOR_DEG, Pace, choose_pace
+
+#: Half-widths to −10 dB: a high-gain antenna, a horn, a patch.
+LOBES_DEG = (10.0, TYPICAL_SECTOR_DEG, 60.0)
+_FLOOR_DB = -30.0
+_TRIALS = 8
+# As in a continuous scan, which takes no more than this in one step of angle.
+_MOST_SWEEPS_PER_STEP = 40
+_MOST_SAMPLES = 2000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Accuracy:
+    """Field names are JSON keys."""
+
+    lobe_deg: float
+    sector_deg: float
+    mode: str
+    #: As the alignment counts it, x and y together. None if the result would not be trusted.
+    u_mm: float | None
+
+
+def expected_accuracy(config: Config, rig: Rig, signal: Signal, lobe_deg: float) -> Accuracy:
+    """For a Gaussian main lobe whose peak has the level of `signal`."""
+    analysis = config.analysis
+    sector_deg = analysis.sector_deg or (90.0 if analysis.method == "hybrid" else lobe_deg)
+    pace = choose_pace(config, rig, sector_deg)
+    reach_deg = min(1.1 * sector_deg, 180.0)
+    wanted = math.ceil(2 * reach_deg / _spacing_deg(pace, rig.receiver.period_s)) + 1
+    angles_deg = np.linspace(-reach_deg, reach_deg, min(wanted, _MOST_SAMPLES))
+    field = 10 ** (np.maximum(-10 * (angles_deg / lobe_deg) ** 2, _FLOOR_DB) / 20)
+    # Fewer samples with less noise each give the same result sooner.
+    thinned = math.sqrt(angles_deg.size / wanted)
+    noise = thinned * 10 ** (-signal.snr_db / 20) / math.sqrt(2)
+    jitter = thinned * math.radians(signal.jitter_deg)
+
+    random = np.random.default_rng(0)
+    variances = []
+    for _ in range(_TRIALS):
+        turn, real, imaginary = random.standard_normal((3, field.size))
+        values = field * np.exp(1j * jitter * turn) + noise * (real + 1j * imaginary)
+        try:
+            result = find_phase_center(
+                Pattern(angles_deg, np.array([signal.frequency_hz]), values[None]),
+                range_m=config.chamber.range_m,
+                sector_deg=sector_deg,
+                method=analysis.method,
+                weights=analysis.weights,
+                all_frequencies=False,
+            )
+        except InputError:
+            continue
+        if result.trusted:
+            variances.append(uncertainty_mm(result) ** 2)
+    u_mm = math.sqrt(np.mean(variances)) if 2 * len(variances) > _TRIALS else None
+    return Accuracy(lobe_deg=lobe_deg, sector_deg=sector_deg, mode=pace.mode, u_mm=u_mm)
+
+
+def _spacing_deg(pace: Pace, period_s: float) -> float:
+    if pace.speed is None:
+        return pace.step_deg
+    return max(pace.speed * period_s, pace.step_deg / _MOST_SWEEPS_PER_STEP)

@@ -1,0 +1,77 @@
+"""What a check found. Field names are JSON keys and do not change."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any
+
+from station.checkup.accuracy import Accuracy
+from station.checkup.signal import Signal
+from station.errors import StationError
+from station_drivers import SettingsError
+
+#: The most serious first.
+_OUTCOMES = {3: "fault", 2: "bad_input", 1: "weak_signal", 0: "ready"}
+
+
+@dataclass(kw_only=True)
+class AnalyzerFindings:
+    driver: str
+    address: str
+    identity: str | None = None
+    parameter: str
+    start_hz: float | None = None
+    stop_hz: float | None = None
+    points: int | None = None
+    if_bandwidth_hz: float | None = None
+    power_dbm: float | None = None
+    sweep_period_s: float | None = None
+    correction: str | None = None
+
+
+@dataclass(kw_only=True)
+class AxisFindings:
+    driver: str
+    address: str
+    identity: str | None = None
+    #: Of `position` and `limits`: "deg" or "mm".
+    unit: str
+    position: float | None = None
+    #: The configuration's, narrowed by the controller's own.
+    limits: tuple[float, float] | None = None
+    homed: bool | None = None
+    #: "confirmed", "denied" or "skipped", under --move.
+    jog: str | None = None
+
+
+@dataclass(frozen=True)
+class Problem:
+    #: "vna", the name of an axis, or "signal".
+    subject: str
+    text: str
+    exit_code: int
+
+
+@dataclass(kw_only=True)
+class Findings:
+    dry_run: bool
+    vna: AnalyzerFindings
+    axes: dict[str, AxisFindings]
+    signal: Signal | None = None
+    tolerance_mm: float | None = None
+    accuracy: list[Accuracy] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    #: The folder that records the jogs.
+    run: str | None = None
+
+    @property
+    def exit_code(self) -> int:
+        return max((problem.exit_code for problem in self.problems), default=0)
+
+    def fail(self, subject: str, error: Exception, remedy: str = "") -> None:
+        code = 2 if isinstance(error, SettingsError) else 3
+        code = error.exit_code if isinstance(error, StationError) else code
+        self.problems.append(Problem(subject, f"{error} {remedy}".strip(), code))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"outcome": _OUTCOMES[self.exit_code], **dataclasses.asdict(self)}

@@ -1,0 +1,168 @@
+"""Looks at each instrument in turn, whatever became of the others. Nothing moves."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+
+from station.chamber import Chamber
+from station.checkup import remedies
+from station.checkup.accuracy import LOBES_DEG, expected_accuracy
+from station.checkup.findings import AnalyzerFindings, AxisFindings, Findings, Problem
+from station.checkup.signal import judge_signal
+from station.config import Config
+from station.config.loading import check_span
+from station.errors import InputError, StationError
+from station.hardware.interlock import Interlock
+from station.hardware.mover import Mover
+from station.job import analysis_frequency_hz, tolerance_for_mm
+from station.scanning.pace import TYPICAL_SECTOR_DEG
+from station_drivers import InstrumentError, MotionFault, NotHomed
+
+_FEWEST_SWEEPS, _MOST_SWEEPS = 6, 200
+_LISTENING_S = 3.0
+_NOISE_ONLY_DB = 6.0
+# An alignment passes when offset + 2u is within the tolerance, and the offset is noisy too.
+_MOST_OF_TOLERANCE = 1 / 4
+_FAILURES = (InstrumentError, StationError)
+_MORE_SIGNAL = (
+    "Point the antenna at the probe, with the same polarization, and check the cables and "
+    "vna.parameter. Then raise vna.power_dbm or lower vna.if_bandwidth_hz."
+)
+
+
+def blank_findings(config: Config, dry_run: bool) -> Findings:
+    vna = config.vna
+    return Findings(
+        dry_run=dry_run,
+        vna=AnalyzerFindings(driver=vna.driver, address=vna.resource, parameter=vna.parameter),
+        axes={
+            name: AxisFindings(
+                driver=table.driver, address=table.port, unit="deg" if name == "turntable" else "mm"
+            )
+            for name, table in config.axes().items()
+        },
+    )
+
+
+def inspect(
+    chamber: Chamber, findings: Findings, *, home: bool, done: Callable[[str], None]
+) -> None:
+    """Fills in `findings`, and calls `done` with each subject. `home`: homing is to follow."""
+    rig = chamber.rig
+    try:
+        _inspect_analyzer(chamber, findings)
+    except _FAILURES as error:
+        findings.fail("vna", error)
+    done("vna")
+    for name, mover in rig.movers.items():
+        try:
+            _inspect_axis(chamber, mover, findings, home)
+        except _FAILURES as error:
+            findings.fail(name, error, remedies.axis_remedy(name, mover.plan.table, error))
+        done(name)
+    # So that a job which follows does not connect again.
+    rig.is_open = all([findings.vna.identity, *(axis.identity for axis in findings.axes.values())])
+    findings.warnings += _doubts(chamber.config)
+    _judge(chamber, findings)
+    done("signal")
+
+
+def _inspect_analyzer(chamber: Chamber, findings: Findings) -> None:
+    config, receiver, found = chamber.config, chamber.rig.receiver, findings.vna
+    if not chamber.dry_run:
+        remedies.refuse_placeholder("vna.resource", config.vna.resource)
+    chamber.rig.open_analyzer()
+    found.identity = receiver.identity
+    with _borrowed_analyzer(chamber, findings):
+        receiver.configure()
+        setup = receiver.setup
+        found.start_hz, found.stop_hz = setup.frequencies_hz[[0, -1]].tolist()
+        found.points, found.correction = setup.frequencies_hz.size, setup.correction
+        found.if_bandwidth_hz, found.power_dbm = setup.if_bandwidth_hz, setup.power_dbm
+        findings.warnings += setup.warnings
+        frequency_hz = analysis_frequency_hz(config, chamber.rig)
+        findings.tolerance_mm = tolerance_for_mm(config, frequency_hz)
+        receiver.time_sweeps()
+        found.sweep_period_s = receiver.period_s
+        count = min(max(round(_LISTENING_S / receiver.period_s), _FEWEST_SWEEPS), _MOST_SWEEPS)
+        traces = [receiver.sweep_at_rest() for _ in range(count)]
+    findings.signal = judge_signal(traces, setup.frequencies_hz, frequency_hz)
+
+
+@contextlib.contextmanager
+def _borrowed_analyzer(chamber: Chamber, findings: Findings) -> Iterator[None]:
+    """The user's settings go back after a fault or a signal too. No axis is open yet to halt."""
+    context = chamber.context
+    interlock = context.interlock = Interlock(lambda: None)
+    with interlock.catching_signals():
+        try:
+            yield
+        finally:
+            interlock.disarm()
+            context.interlock = Interlock(lambda: None)
+            if trouble := chamber.rig.receiver.restore():
+                findings.fail("vna", StationError(trouble))
+    interlock.check()
+
+
+def _inspect_axis(chamber: Chamber, mover: Mover, findings: Findings, home: bool) -> None:
+    name, table, found = mover.name, mover.plan.table, findings.axes[mover.name]
+    if not chamber.dry_run:
+        remedies.refuse_placeholder(f"{name}.port", table.port)
+    chamber.rig.open_axis(mover)
+    found.identity, found.limits, found.homed = mover.info.identity, mover.limits, mover.homed
+    place = mover.locate()
+    found.position = place.value
+    if place.moving:
+        raise MotionFault(f"{mover.label} is moving. Let it stop, and close whatever drives it.")
+    if table.home and not mover.info.can_home:
+        raise InputError(f"{name}.home = true, but that axis cannot home. Remove the key.")
+    if mover.plan.rotary and (span_deg := chamber.config.scan.span_deg):
+        check_span(chamber.config, span_deg, "scan.span_deg", mover.limits)
+    if (home or table.home) and mover.info.can_home:
+        return
+    if not mover.homed:
+        remedy = remedies.homing_remedy(name, mover.info.can_home)
+        raise NotHomed(f"{mover.label} is not homed. {remedy}")
+    mover.check_ready()
+
+
+def _doubts(config: Config) -> Iterator[str]:
+    if config.chamber.range_m is None:
+        yield (
+            "chamber.range_m is not set, so the probe counts as infinitely far. Give its "
+            "distance from the table's axis."
+        )
+    if config.vna.parameter[1] == config.vna.parameter[2]:
+        yield (
+            f"vna.parameter = {config.vna.parameter} is a reflection. The pattern is in the "
+            "transmission from probe to antenna, such as S21."
+        )
+    low, high = config.turntable.limits_deg
+    sector_deg = config.analysis.sector_deg or (90.0 if config.analysis.method == "hybrid" else 0.0)
+    if high - low < 2 * sector_deg:
+        yield f"turntable.limits_deg cannot hold a sector of ±{sector_deg:g}°. Narrow the sector."
+
+
+def _judge(chamber: Chamber, findings: Findings) -> None:
+    """Whether the signal can reach the tolerance. How densely it scans depends on the table."""
+    config, signal, tolerance_mm = chamber.config, findings.signal, findings.tolerance_mm
+    if signal is None or tolerance_mm is None:
+        return
+    if signal.snr_db < _NOISE_ONLY_DB:
+        findings.problems.append(Problem("signal", f"There is only noise. {_MORE_SIGNAL}", 1))
+        return
+    if findings.axes["turntable"].identity is None:
+        return
+    findings.accuracy = [expected_accuracy(config, chamber.rig, signal, lobe) for lobe in LOBES_DEG]
+    typical = findings.accuracy[LOBES_DEG.index(TYPICAL_SECTOR_DEG)].u_mm or math.inf
+    share = typical / tolerance_mm
+    remedy = _MORE_SIGNAL
+    if signal.jitter_deg > signal.phase_noise_deg / math.sqrt(2):
+        remedy = "Most of the noise is in the phase alone: fix loose cables and stop any swaying."
+    horn = f"With a main lobe of ±{TYPICAL_SECTOR_DEG:g}°"
+    if share / math.sqrt(config.align.max_averages) > _MOST_OF_TOLERANCE:
+        text = f"{horn}, the noise is too high for a tolerance of {tolerance_mm:g} mm. {remedy}"
+        findings.problems.append(Problem("signal", text, 1))
+    elif share > _MOST_OF_TOLERANCE:
+        findings.warnings.append(f"{horn}, scans will need averaging, which takes longer. {remedy}")
