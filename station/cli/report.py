@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -40,7 +41,7 @@ def report(
         contents, name = _analyzed(file)
         usual = Path(f"{name}-report.html")
     out = out or usual
-    replacing = out.exists()
+    replacing = os.path.exists(out)
     save(contents, out)
     console.print(f"{contents.verdict.heading}. {contents.verdict.message}")
     console.print(f"Wrote {out}{', in place of an earlier report' * replacing}")

@@ -32,10 +32,9 @@ _ASSETS = Path(__file__).with_name("assets")
 _HOST = "127.0.0.1"
 #: Each answer is held this long. The server sets the pace, as a hidden tab's timers are slowed.
 _PACE_S = 0.25
-#: A page that has asked this lately is taken to be open.
-_OPEN_S = 3.0
-#: The most that the exit waits for open pages to fetch the ending, and for the server to go.
-_FAREWELL_S, _SHUTDOWN_S = 1.5, 0.5
+#: A page that has asked this lately is taken to be open, and the exit waits for it no longer.
+_OPEN_S = 5.0
+_SHUTDOWN_S = 0.5
 
 
 class LiveView:
@@ -68,9 +67,11 @@ class LiveView:
         return guarded(Starlette(routes=[Mount(f"/{self._token}", routes=routes)]), self._token)
 
     def wait_for_pages(self) -> None:
-        now_s = time.monotonic()
-        while time.monotonic() < now_s + _FAREWELL_S and self._board.ended:
-            if max(self._asked_s.copy().values(), default=-math.inf) < now_s - _OPEN_S:
+        """Lets open pages fetch the ending, or they would say that the table may be moving."""
+        began_s = time.monotonic()
+        while self._board.ended:
+            asked_s = max(self._asked_s.copy().values(), default=-math.inf)
+            if time.monotonic() > min(asked_s, began_s) + _OPEN_S:
                 return
             time.sleep(0.02)
 
@@ -128,8 +129,8 @@ def serve(config: Config, stop: Callable[[], None]) -> Iterator[LiveView]:
         try:
             yield view
         finally:
-            try:
+            # The run is over: Ctrl+C only cuts this wait short, and leaves the verdict alone.
+            with contextlib.suppress(KeyboardInterrupt):
                 view.wait_for_pages()
-            finally:
-                server.should_exit = True
-                thread.join(_SHUTDOWN_S)
+            server.should_exit = True
+            thread.join(_SHUTDOWN_S)

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
 from typing import Any
 
+from station.acceptance.record import Check
+from station.acceptance.words import measured_text
 from station.report.tables import FIGURE_LABELS, unit_of
-from station.report.words import NOTHING, Table, Toned, Verdict, counted, plus_minus, verdict_of
+from station.report.words import NOTHING, Table, Toned, Verdict, counted, fixed, shift, verdict_of
 from station.units import format_frequency
 
 Stored = Mapping[str, Any]
 
 _HEADINGS = ("Figure", "Frequency", "Measured", "Min", "Max", "Verdict", "")
 _TONES = {"pass": "good", "fail": "bad", "error": "bad"}
-_LABELS = FIGURE_LABELS | {"magnitude_mm": "Off the axis"}
+_BROKEN_OFF = ("fault", "stopped", "bad_input", "unfinished")
 
 
 @dataclass(frozen=True)
@@ -23,43 +25,47 @@ class Step:
     verdict: Toned
     message: str
     checks: Table
+    displacements: Table
 
 
 def acceptance_verdict(acceptance: Stored, outcome: str, message: str) -> Verdict:
-    checks = [check for step in acceptance["steps"] for check in step["checks"]]
-    passed = sum(check["verdict"] == "pass" for check in checks)
-    marginal = sum(bool(check["marginal"]) for check in checks)
+    checks = [check for step in acceptance["steps"] for check in _checks(step)]
+    passed = sum(check.verdict == "pass" for check in checks)
+    marginal = sum(check.marginal for check in checks)
     said = [f"{passed} of {counted(len(checks), 'limit')} met"] if checks else ["No limit checked"]
     said[0] += f"; {marginal} marginal." if marginal else "."
-    for step in acceptance["steps"]:
-        if step["verdict"] in ("fail", "error"):
-            missed = [_label(check) for check in step["checks"] if check["verdict"] != "pass"]
-            why = f"not met: {', '.join(dict.fromkeys(missed))}." if missed else step["message"]
-            said.append(f"In “{step['name']}”{',' if missed else ':'} {why}")
-    verdict = acceptance["verdict"]
-    if outcome in ("fault", "stopped", "bad_input", "unfinished"):
-        # Whatever the steps so far gave, a broken-off test has not passed.
-        verdict = "error" if verdict == "pass" else verdict
-        said.append("" if any(message in text for text in said) else message)
-    return verdict_of(verdict, " ".join(filter(None, said)))
+    for number, step in enumerate(acceptance["steps"], 1):
+        missed = [_label(check) for check in _checks(step) if check.verdict == "fail"]
+        if missed:
+            said.append(f"Not met in step {number}: {'; '.join(dict.fromkeys(missed))}.")
+        elif step["verdict"] == "fail":
+            said.append(f"Step {number}: {step['message']}")
+    if outcome in _BROKEN_OFF:
+        # Whatever the steps so far gave, a broken-off test has no verdict on the antenna.
+        return verdict_of("error", " ".join([message, *said]))
+    return verdict_of(acceptance["verdict"], " ".join(said))
 
 
 def steps(acceptance: Stored) -> list[Step]:
     return [
         Step(
-            step["name"]
-            if step["action"] in step["name"]
-            else f"{step['name']} ({step['action']})",
+            f"{number}. {step['name']}",
             _toned(step["verdict"]),
             step["message"] or "",
-            Table([_row(check) for check in step["checks"]], _HEADINGS),
+            Table([_row(check) for check in _checks(step)], _HEADINGS),
+            _displacements(step.get("displacements", ())),
         )
-        for step in acceptance["steps"]
+        for number, step in enumerate(acceptance["steps"], 1)
     ]
 
 
-def _label(check: Stored) -> str:
-    return _LABELS.get(check["figure"]) or str(check["figure"])
+def _checks(step: Stored) -> list[Check]:
+    names = [each.name for each in fields(Check)]
+    return [Check(**{n: check[n] for n in names if n in check}) for check in step["checks"]]
+
+
+def _label(check: Check) -> str:
+    return FIGURE_LABELS.get(check.figure, check.figure)
 
 
 def _toned(verdict: str, marginal: bool = False) -> Toned:
@@ -67,21 +73,28 @@ def _toned(verdict: str, marginal: bool = False) -> Toned:
     return Toned(verdict + ", marginal" * marginal, tone)
 
 
-def _row(check: Stored) -> list[str | Toned]:
-    unit, value, uncertainty = unit_of(check["figure"]), check["value"], check["uncertainty"]
+def _row(check: Check) -> list[str | Toned]:
+    def with_unit(number: str) -> str:
+        return number.replace("-", "−") + unit_of(check.figure)
 
-    def exact(number: float | None) -> str:
-        return NOTHING if number is None else f"{number:.6g}{unit}".replace("-", "−")
-
-    measured: str | Toned = Toned("not measured", "quiet")
-    if value is not None:
-        measured = plus_minus(value, uncertainty) + unit if uncertainty else exact(value)
+    measured = measured_text(check)
     return [
         _label(check),
-        format_frequency(check["frequency_hz"]) if check["frequency_hz"] else NOTHING,
-        measured,
-        exact(check["min"]),
-        exact(check["max"]),
-        _toned(check["verdict"], bool(check["marginal"])),
-        check["reason"] or "",
+        format_frequency(check.frequency_hz) if check.frequency_hz else NOTHING,
+        Toned(measured, "quiet") if check.value is None else with_unit(measured),
+        *(NOTHING if end is None else with_unit(f"{end:.10g}") for end in (check.min, check.max)),
+        _toned(check.verdict, check.marginal),
+        check.reason or "",
     ]
+
+
+def _displacements(made: Sequence[Stored]) -> Table:
+    rows: list[list[str | Toned]] = []
+    for each in made:
+        moved_mm, found_mm = each["shift_mm"], each["recovered_mm"]
+        if found_mm is None:
+            rows.append([shift(*moved_mm), Toned("not trusted", "bad"), NOTHING])
+        else:
+            error = f"{fixed(each['error_mm'], 3)} mm"
+            rows.append([shift(*moved_mm), shift(*found_mm), error])
+    return Table(rows, ("Stage moved by", "Phase center moved by", "Difference"))

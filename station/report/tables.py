@@ -31,17 +31,25 @@ FIGURE_LABELS = {
     "phase_flatness_deg": "Phase flatness, peak to peak",
     "rms_phase_deg": "Phase flatness, rms",
     "spread_mm": "Center's spread over the band",
+    "sector_sensitivity_mm": "Center's shift with the sector",
+    "echo_mm": "Center's shift by an echo",
+    "snr_db": "Signal to noise",
+    "magnitude_mm": "Off the axis",
+    "drift_deg_per_min": "Drift",
+    "scans": "Scans",
+    "moves": "Moves",
+    "chamber_time_s": "Chamber time",
+    "scatter_mm": "Scatter",
+    "error_mm": "Error of the recovered shifts",
+    "return_mm": "Error on return",
 }
-_UNITS = {"deg": "°", "db": " dB", "mm": " mm", "s": " s", "ms": " ms", "hz": " Hz"}
-_CONDITIONS = {
-    "sector_sensitivity_mm": ("Center's shift with the sector", 2),
-    "echo_mm": ("Center's shift by an echo", 2),
-    "snr_db": ("Signal to noise", 0),
-}
+_UNITS = {"deg": "°", "db": " dB", "mm": " mm", "s": " s", "ms": " ms", "deg_per_min": "°/min"}
+#: Fields of a result that stand among the figures, with their decimals.
+_CONDITIONS = {"sector_sensitivity_mm": 2, "echo_mm": 2, "snr_db": 0}
 
 
 def unit_of(name: str) -> str:
-    return _UNITS.get(name.rpartition("_")[2], "")
+    return next((unit for ending, unit in _UNITS.items() if name.endswith(f"_{ending}")), "")
 
 
 def figures_table(view: ScanView) -> Table:
@@ -54,9 +62,9 @@ def figures_table(view: ScanView) -> Table:
             reasons.append(reason or "")
         else:
             rows.append((label, plus_minus(value, uncertainty or 0.0) + unit_of(name)))
-    for name, (label, digits) in _CONDITIONS.items():
+    for name, digits in _CONDITIONS.items():
         if (value := getattr(view.result, name)) is not None:
-            rows.append((label, fixed(value, digits) + unit_of(name)))
+            rows.append((FIGURE_LABELS[name], fixed(value, digits) + unit_of(name)))
     origin = "" if view.name == AS_GIVEN else f"From {view.name.lower()}."
     return Table(rows, note=" ".join([origin, *dict.fromkeys(reasons)]).strip())
 

@@ -19,6 +19,8 @@ from station.scanning.evaluation import covariance_mm2
 _CIRCLE = np.exp(1j * np.linspace(0, 2 * np.pi, 121))
 #: Further out than this many tolerances, a close-up of the axis would show nothing of the point.
 _NEAR = 4.0
+#: With more labels than this, there is room for bare numbers only.
+_MOST_WORDS = 3
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,7 @@ def _markers(track: Track, middle: complex, half_mm: float) -> list[Json]:
         if all(abs(_point(result) - spot) > 0.15 * half_mm for spot in labelled.values()):
             labelled[number] = _point(result)
     last, traces = max(track.results), []
+    word = "scan " * (len(labelled) <= _MOST_WORDS)
     for name, trusted, symbol in (("Phase center", True, "circle"), ("Not trusted", False, "x")):
         shown = {
             number: result
@@ -121,7 +124,7 @@ def _markers(track: Track, middle: complex, half_mm: float) -> list[Json]:
                 "name": name,
                 "x": draw.numbers([shown[number].x_mm for number in order]),
                 "y": draw.numbers([shown[number].y_mm for number in order]),
-                "text": [f"scan {n}" if n in labelled and last > 1 else "" for n in order],
+                "text": [f"{word}{n}" if n in labelled and last > 1 else "" for n in order],
                 "textposition": [_clear_side(track, number, half_mm) for number in order],
                 "marker": {"symbol": symbol, "size": 7, "color": colors if trusted else draw.BAD},
             }
