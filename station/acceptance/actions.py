@@ -1,0 +1,145 @@
+"""Carries out one step of a plan, and judges it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+
+from station.acceptance import figures
+from station.acceptance.checks import Reading, judge, named_rows, scan_readings
+from station.acceptance.displacing import Displacer
+from station.acceptance.figures import Scan
+from station.acceptance.plan import DisplaceTable, Limit, RepeatTable, Step
+from station.acceptance.record import StepRecord
+from station.acceptance.survey import Survey
+from station.analysis import Figure
+from station.errors import StationError
+from station.hardware.context import Context
+from station.job import Job
+from station.result import PhaseCenter
+
+_TYPICAL_MOVE_S = 5.0
+_STATION_FAULT = 3
+
+
+@dataclass
+class _Found:
+    scans: list[Scan]
+    message: str
+    #: The action's own figures, from the result of each scan at one frequency.
+    own: Callable[[Sequence[PhaseCenter]], dict[str, Figure]] = field(default=lambda _: {})
+    done: bool = True
+
+
+class Performer:
+    def __init__(self, job: Job, context: Context) -> None:
+        self._job, self._context = job, context
+        self._survey = Survey(job, context)
+        #: From an alignment that found the stage to differ from its configuration.
+        self.configuration_lines: tuple[str, ...] = ()
+
+    def expected_s(self, step: Step) -> float:
+        table, scan_s = step.table, self._survey.expected_s(step)
+        if isinstance(table, RepeatTable):
+            return table.count * scan_s
+        if isinstance(table, DisplaceTable):
+            return scan_s + (len(table.shifts_mm) + 1) * (_TYPICAL_MOVE_S + scan_s)
+        return self._job.expected_alignment_s() if table.action == "align" else scan_s
+
+    def perform(self, step: Step, record: StepRecord) -> None:
+        if isinstance(step.table, RepeatTable):
+            found = self._repeat(step, step.table.count)
+        elif isinstance(step.table, DisplaceTable):
+            found = self._displace(step, step.table.shifts_mm, record)
+        elif step.table.action == "align":
+            found = self._align(step)
+        else:
+            found = _Found([next(self._survey.scans(step))], "")
+        results = [scan.result for scan in found.scans]
+        doubted = next((result for result in results if not result.trusted), None)
+        record.result = results[-1]
+        if doubted is None:
+            own = found.own(results).items()
+            record.figures = {name: each.value for name, each in own if each.value is not None}
+        record.checks = [
+            judge(figure, limit, self._readings(found, figure, limit))
+            for figure, limit in step.limits
+        ]
+        met = all(check.verdict == "pass" for check in record.checks)
+        record.verdict = "pass" if met and found.done and not doubted else "fail"
+        record.message = found.message
+        if doubted and found.done:
+            record.message = figures.untrusted(doubted).reason or ""
+
+    def _readings(self, found: _Found, figure: str, limit: Limit) -> list[Reading]:
+        swept_hz = self._survey.swept_hz
+        self._context.interlock.check()
+        if figure in figures.RESULT_FIGURES:
+            return [r for scan in found.scans for r in scan_readings(scan, figure, limit, swept_hz)]
+        if figure in figures.ALIGNMENT_FIGURES:
+            return [Reading(found.own([])[figure])]
+        readings = []
+        rows: Sequence[int | None] = named_rows(figure, limit, swept_hz) or (None,)
+        for row in rows:
+            results = [scan.at(row) for scan in found.scans]
+            doubted = next((result for result in results if not result.trusted), None)
+            value = figures.untrusted(doubted) if doubted else found.own(results)[figure]
+            readings.append(Reading(value, results[0].frequency_hz))
+        return readings
+
+    def _align(self, step: Step) -> _Found:
+        before = self._job.summary()
+        after = self._job.align()
+        self.configuration_lines = after.configuration_lines or self.configuration_lines
+        if after.exit_code == _STATION_FAULT:
+            raise StationError(after.message)
+        assert after.result is not None
+        own = {
+            name: Figure(getattr(after, name) - getattr(before, name))
+            for name in figures.ALIGNMENT_FIGURES
+        }
+        scan = self._survey.after_alignment(step, after.result)
+        message = after.message if after.converged else f"Not converged. {after.message}"
+        return _Found([scan], message, lambda _: own, after.converged)
+
+    def _repeat(self, step: Step, count: int) -> _Found:
+        scans = list(islice(self._survey.scans(step), count))
+        total, x, y = (f.value for f in figures.scatter([s.result for s in scans]).values())
+        message = f"{count} scans scatter by {total:.3f} mm: {x:.3f} in x, {y:.3f} in y."
+        return _Found(scans, message, figures.scatter)
+
+    def _displace(self, step: Step, shifts_mm: list[figures.Shift], record: StepRecord) -> _Found:
+        displacer, source = Displacer(self._job, shifts_mm), self._survey.scans(step)
+        displacer.check(step.source, from_here=True)
+        scans, made_mm = [next(source)], []
+        if not scans[0].result.trusted:
+            return _Found(scans, "")
+        try:
+            for shift_mm in shifts_mm:
+                made_mm.append(displacer.go(shift_mm))
+                scans.append(next(source))
+                record.displacements.append(_displacement(made_mm[-1], scans[0], scans[-1]))
+            displacer.go((0.0, 0.0))
+        except BaseException as error:
+            # After a fault or a stop nothing may move, not even back.
+            start = ", ".join(f"{name} {mm:+z.2f} mm" for name, mm in displacer.start_mm.items())
+            error.add_note(f"The stage has not been moved back. It started from {start}.")
+            raise
+        scans.append(next(source))
+        found = figures.recovery([scan.result for scan in scans], made_mm)
+        message = (
+            f"The shifts are recovered to within {found['error_mm'].value:.3f} mm, and the "
+            f"antenna is back to within {found['return_mm'].value:.3f} mm."
+        )
+        return _Found(scans, message, lambda results: figures.recovery(results, made_mm))
+
+
+def _displacement(shift_mm: figures.Shift, start: Scan, scan: Scan) -> dict[str, object]:
+    trusted, recovered_mm = scan.result.trusted, figures.recovered_mm(start.result, scan.result)
+    return {
+        "shift_mm": list(shift_mm),
+        "recovered_mm": list(recovered_mm) if trusted else None,
+        "error_mm": math.dist(shift_mm, recovered_mm) if trusted else None,
+    }

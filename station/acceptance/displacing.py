@@ -1,0 +1,73 @@
+"""The stage's part in a `displace` step: moves by the configuration, to absolute targets."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from station.acceptance.figures import Shift
+from station.alignment.stage import StageMove
+from station.alignment.stage_model import configured_model
+from station.errors import InputError
+from station.job import Job
+
+
+class Displacer:
+    """Shifts count from where the stage stands when this is made.
+
+    What an alignment has learned about the stage is not used: it came from the very
+    measurements that are to be checked.
+    """
+
+    def __init__(self, job: Job, shifts_mm: list[Shift]) -> None:
+        self._job, self._shifts_mm = job, shifts_mm
+        self._model = configured_model(job.config.stage)
+        self.start_mm = job.rig.stage_positions()
+
+    def check(self, source: str, *, from_here: bool) -> None:
+        """Unless `from_here`, the start is not known yet, and may be anywhere in the travel."""
+        job, key = self._job, f"{source}: shifts_mm"
+        if not job.rig.stage:
+            raise InputError(f"{source}: displace needs a stage, and the configuration has none.")
+        tour = np.array([(0.0, 0.0), *self._shifts_mm, (0.0, 0.0)])
+        travels = np.array([self._model.travel_for(shift) for shift in tour])
+        for shift, made in zip(tour, travels @ self._model.matrix.T, strict=True):
+            if math.dist(shift, made) > 0.01 * math.hypot(*shift) + 1e-6:
+                raise InputError(
+                    f"{key} holds [{shift[0]:g}, {shift[1]:g}], but the stage's one axis does not "
+                    "point that way. Give shifts along it."
+                )
+        for (name, mover), travel in zip(job.rig.stage.items(), travels.T, strict=True):
+            low, high = mover.limits
+            stated = f"{name}.travel_mm = [{low:g}, {high:g}]"
+            if np.ptp(travel) > high - low:
+                raise InputError(f"{key} span {np.ptp(travel):g} mm, more than {stated} allows.")
+            for target in (self.start_mm[name] + travel) if from_here else ():
+                if not low - mover.tolerance <= target <= high + mover.tolerance:
+                    raise InputError(
+                        f"{key} would take {name} from {self.start_mm[name]:z.1f} to "
+                        f"{target:z.1f} mm, past {stated}. Ask for less."
+                    )
+        longest_mm, most_mm = np.abs(np.diff(travels, axis=0)).max(), job.config.align.max_move_mm
+        if most_mm is not None and longest_mm > most_mm + 1e-9:
+            raise InputError(
+                f"{key} take a move of {longest_mm:.1f} mm, more than align.max_move_mm = "
+                f"{most_mm:g}. Ask for less."
+            )
+
+    def go(self, shift_mm: Shift) -> Shift:
+        """Returns the shift from the start by the axes' own readings."""
+        movers, travel = self._job.rig.stage, self._model.travel_for(np.array(shift_mm))
+        targets = {
+            name: movers[name].clipped(start + float(mm))
+            for (name, start), mm in zip(self.start_mm.items(), travel, strict=True)
+        }
+        here = self._job.rig.stage_positions()
+        longest_mm = max(abs(targets[name] - here[name]) for name in targets)
+        self._job._stage.move(StageMove(targets, self._between(here, targets), (), longest_mm))
+        return self._between(self.start_mm, self._job.rig.stage_positions())
+
+    def _between(self, before_mm: dict[str, float], after_mm: dict[str, float]) -> Shift:
+        x, y = self._model.matrix @ [after_mm[name] - before_mm[name] for name in self._model.names]
+        return float(x), float(y)

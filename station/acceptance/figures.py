@@ -1,0 +1,118 @@
+"""The figures that a plan can limit, and how each is read from one result or from several."""
+
+from __future__ import annotations
+
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import replace
+
+from station.alignment.noise import uncertainty_mm
+from station.analysis import FIGURE_NAMES, Figure, pattern_figures
+from station.result import PhaseCenter
+
+Shift = tuple[float, float]
+
+
+_COORDINATES = ("x_mm", "y_mm", "axial_mm", "lateral_mm")
+_PLAIN_FIELDS = (
+    *("u_x_mm", "u_y_mm", "sector_deg", "sector_sensitivity_mm"),
+    *("snr_db", "drift_deg_per_min", "delay_ms"),
+)
+RESULT_FIGURES = ("magnitude_mm", *_COORDINATES, "direction_deg", *FIGURE_NAMES, *_PLAIN_FIELDS)
+ALIGNMENT_FIGURES = ("scans", "moves", "chamber_time_s")
+FIGURES_OF_ACTION = {
+    "align": (*RESULT_FIGURES, *ALIGNMENT_FIGURES),
+    "measure": RESULT_FIGURES,
+    "repeat": (*RESULT_FIGURES, "scatter_mm", "scatter_x_mm", "scatter_y_mm"),
+    "displace": ("error_mm", "return_mm"),
+}
+#: These come round again after 360°.
+DIRECTIONS = ("beam_deg", "direction_deg")
+
+
+class Scan:
+    """One scan's results. Its pattern's figures are worked out once, and only where asked for."""
+
+    def __init__(self, result: PhaseCenter) -> None:
+        self.result = result
+        self._figures: dict[tuple[object, ...], dict[str, Figure]] = {}
+
+    def at(self, row: int | None) -> PhaseCenter:
+        """The result at a point of the sweep; for None, the one that the configuration chose."""
+        # Doubts about the scan as a whole, such as drift, are noted on the main result alone.
+        if row is None or not self.result.trusted:
+            return self.result
+        return replace(self.result.by_frequency[row], pattern=self.result.pattern)
+
+    def figure(self, name: str, row: int | None = None) -> Figure:
+        result = self.at(row)
+        if not result.trusted:
+            return untrusted(result)
+        if name in FIGURE_NAMES:
+            return self._pattern_figures(result, row)[name]
+        value = getattr(result, name)
+        if value is None:
+            return Figure(None, None, f"This scan does not give {name}.")
+        return Figure(value, _uncertainty(name, result))
+
+    def spread(self, rows: Sequence[int]) -> Figure:
+        if not self.result.trusted:
+            return untrusted(self.result)
+        swept = self.result.by_frequency
+        band_hz = swept[rows[0]].frequency_hz, swept[rows[-1]].frequency_hz
+        return self._pattern_figures(replace(self.result, band_hz=band_hz), None)["spread_mm"]
+
+    def _pattern_figures(self, result: PhaseCenter, row: int | None) -> dict[str, Figure]:
+        assert result.pattern is not None
+        if (key := (row, result.band_hz)) not in self._figures:
+            self._figures[key] = pattern_figures(result.pattern, result)
+        return self._figures[key]
+
+
+def untrusted(result: PhaseCenter) -> Figure:
+    return Figure(None, None, " ".join(["The result cannot be trusted.", *result.warnings]))
+
+
+def scatter(results: Sequence[PhaseCenter]) -> dict[str, Figure]:
+    """Sample standard deviations. Their own uncertainty is large when the scans are few."""
+    x_mm = statistics.stdev(result.x_mm for result in results)
+    y_mm = statistics.stdev(result.y_mm for result in results)
+    values = {"scatter_mm": math.hypot(x_mm, y_mm), "scatter_x_mm": x_mm, "scatter_y_mm": y_mm}
+    share = 1 / math.sqrt(2 * (len(results) - 1))
+    return {name: Figure(value, share * value) for name, value in values.items()}
+
+
+def recovered_mm(before: PhaseCenter, after: PhaseCenter) -> Shift:
+    return after.x_mm - before.x_mm, after.y_mm - before.y_mm
+
+
+def recovery(results: Sequence[PhaseCenter], shifts_mm: Sequence[Shift]) -> dict[str, Figure]:
+    """`results` are from the start, from each shift, and from the start again."""
+    start, *later = results
+    errors = [
+        Figure(
+            math.dist(recovered_mm(start, result), shift),
+            math.hypot(uncertainty_mm(start), uncertainty_mm(result)),
+        )
+        for result, shift in zip(later, [*shifts_mm, (0.0, 0.0)], strict=True)
+    ]
+    return {"error_mm": max(errors[:-1]), "return_mm": errors[-1]}
+
+
+def _uncertainty(name: str, result: PhaseCenter) -> float | None:
+    if name == "magnitude_mm":
+        return uncertainty_mm(result)
+    if name == "direction_deg":
+        across_mm = _uncertainty_along(result.direction_deg + 90, result)
+        return min(math.degrees(across_mm / max(result.magnitude_mm, 1e-12)), 180.0)
+    if name in _COORDINATES:
+        directions_deg = 0.0, 90.0, result.beam_deg, result.beam_deg + 90
+        return _uncertainty_along(directions_deg[_COORDINATES.index(name)], result)
+    return None
+
+
+def _uncertainty_along(direction_deg: float, result: PhaseCenter) -> float:
+    x = result.u_x_mm * math.cos(math.radians(direction_deg))
+    y = result.u_y_mm * math.sin(math.radians(direction_deg))
+    return math.sqrt(max(x * x + y * y + 2 * result.correlation_xy * x * y, 0.0))

@@ -1,0 +1,78 @@
+"""Holds a whole plan against the connected rig, before anything moves."""
+
+from station.acceptance.checks import named_rows
+from station.acceptance.displacing import Displacer
+from station.acceptance.plan import DisplaceTable, Limit, Plan, Step
+from station.acceptance.words import band_text
+from station.config.loading import check_span
+from station.errors import InputError
+from station.job import Job
+from station.pattern import FloatArray
+from station.units import format_frequency
+
+#: A point of the sweep stands for frequencies up to this share away.
+_NEAR = 0.01
+_BAND_SLACK, _BAND_END = 0.001, 0.1
+_WIDEST_HYBRID_DEG = 170
+
+
+def check_plan(plan: Plan, job: Job) -> None:
+    troubles = []
+    start_known = all(mover.homed for mover in job.rig.stage.values())
+    for step in plan.steps:
+        try:
+            _check_angles(step, job)
+            for figure, limit in step.limits:
+                _check_frequencies(step, figure, limit, job.rig.receiver.setup.frequencies_hz)
+            if isinstance(step.table, DisplaceTable):
+                Displacer(job, step.table.shifts_mm).check(step.source, from_here=start_known)
+        except InputError as error:
+            troubles.append(str(error))
+        start_known = start_known and step.table.action != "align"
+    if troubles:
+        raise InputError("\n".join(troubles))
+
+
+def _check_angles(step: Step, job: Job) -> None:
+    span, sector_deg, limits = step.table.span_deg, step.table.sector_deg, job.rig.table.limits
+    if span:
+        check_span(job.config, span, f"{step.source}: span_deg", limits)
+    low, high = span or limits
+    room = f"{'span_deg' if span else 'turntable.limits_deg'} = [{low:g}, {high:g}]"
+    if sector_deg and 2 * sector_deg > high - low:
+        raise InputError(
+            f"{step.source}: {room} cannot hold sector_deg = {sector_deg:g}. Lower it."
+        )
+    if sector_deg and job.config.analysis.method == "hybrid" and sector_deg > _WIDEST_HYBRID_DEG:
+        raise InputError(
+            f"{step.source}: the hybrid method takes a sector_deg of {_WIDEST_HYBRID_DEG} at most."
+        )
+    if step.limits_figure("front_to_back_db") and high - low <= 180:
+        raise InputError(
+            f"{step.source}: front_to_back_db needs a scan of more than 180°, and {room} allows "
+            "none. Widen it, or remove the limit."
+        )
+
+
+def _check_frequencies(step: Step, figure: str, limit: Limit, swept_hz: FloatArray) -> None:
+    key, rows = f"{step.source}: limits.{figure}", named_rows(figure, limit, swept_hz)
+    first, last = float(swept_hz[0]), float(swept_hz[-1])
+    sweep = f"{swept_hz.size} points from {band_text((first, last))}"
+    if swept_hz.size == 1:
+        sweep = f"only {format_frequency(first)}"
+    remedy = f"The analyzer sweeps {sweep}: set vna.start_hz, vna.stop_hz and vna.points to suit."
+    if limit.frequency_hz and abs(swept_hz[rows[0]] / limit.frequency_hz - 1) > _NEAR:
+        wanted = format_frequency(limit.frequency_hz)
+        raise InputError(f"{key} is for {wanted}, which would not be measured. {remedy}")
+    if limit.band_hz and not (rows and _covers(swept_hz, rows, *limit.band_hz)):
+        wanted = band_text(limit.band_hz)
+        raise InputError(f"{key} is for {wanted}, which would not be covered. {remedy}")
+    if figure == "spread_mm" and len(rows) < 2:
+        raise InputError(f"{key} needs two frequencies or more. {remedy}")
+
+
+def _covers(swept_hz: FloatArray, rows: list[int], low: float, high: float) -> bool:
+    """The sweep must reach both ends of the band, and have a point inside it near each."""
+    reaches = swept_hz[0] <= low * (1 + _BAND_SLACK) and swept_hz[-1] >= high * (1 - _BAND_SLACK)
+    gap_hz = max(swept_hz[rows[0]] - low, high - swept_hz[rows[-1]])
+    return bool(reaches and gap_hz <= max(_NEAR * high, _BAND_END * (high - low)))

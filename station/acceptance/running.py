@@ -1,0 +1,162 @@
+"""Runs a plan as one job, and leaves its verdict on disk however it ends."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from station.acceptance.actions import Performer
+from station.acceptance.checks import unchecked
+from station.acceptance.files import check_replaceable, write_files
+from station.acceptance.plan import Plan, Step, load_plan
+from station.acceptance.preflight import check_plan
+from station.acceptance.record import Acceptance, StepRecord
+from station.acceptance.words import printable
+from station.alignment.loop import Verdict
+from station.chamber import Chamber
+from station.errors import InputError, StationError, StorageError
+from station.job import Job
+from station.runs.store import timestamp
+from station_drivers import SettingsError
+
+PlanSource = str | Path | Mapping[str, Any]
+
+
+def run_plan(
+    plan: PlanSource,
+    chamber: Chamber,
+    *,
+    serial: str | None = None,
+    operator: str | None = None,
+    out: str | Path | None = None,
+    junit: str | Path | None = None,
+) -> Acceptance:
+    """Run a plan, given as a TOML file or as a dictionary with the same keys.
+
+    Failing is a verdict. A bad plan, a fault or a stop raises, once the files are written.
+    """
+    trial = Trial(plan, serial, operator, junit, dry_run=chamber.dry_run)
+    with trial.recording() as loaded:
+        trial.run(loaded, chamber, out)
+    return trial.acceptance
+
+
+class Trial:
+    """`recording` is apart from `run` so that it can take in the opening of the chamber."""
+
+    def __init__(
+        self,
+        plan: PlanSource,
+        serial: str | None,
+        operator: str | None,
+        junit: str | Path | None,
+        *,
+        dry_run: bool,
+    ) -> None:
+        self._source, self._junit = plan, Path(junit) if junit else None
+        self.acceptance = Acceptance(
+            plan="The plan" if isinstance(plan, Mapping) else Path(plan).stem,
+            serial=_as_text(serial),
+            operator=_as_text(operator),
+            dry_run=dry_run,
+            started=timestamp(),
+        )
+
+    @contextlib.contextmanager
+    def recording(self) -> Iterator[Plan]:
+        acceptance, junit = self.acceptance, None
+        try:
+            if self._junit:
+                check_replaceable(self._junit)
+            junit = self._junit
+            plan = load_plan(self._source)
+            acceptance.plan, acceptance.steps = plan.name, [*map(_not_run, plan.steps)]
+            yield plan
+            write_files(acceptance, junit)
+        except BaseException as error:
+            self._note_error(error)
+            try:
+                write_files(acceptance, junit)
+            except StorageError as storage:
+                if str(storage) != str(error):
+                    error.add_note(str(storage))
+            raise
+
+    def run(self, plan: Plan, chamber: Chamber, out: str | Path | None) -> None:
+        acceptance = self.acceptance
+        try:
+            with chamber.job("accept", out) as job:
+                acceptance.run, acceptance.instruments = job.folder, job.rig.identities()
+                try:
+                    self._run_steps(plan, job, chamber)
+                except BaseException as error:
+                    self._note_error(error)
+                    with contextlib.suppress(StorageError):
+                        job.add_fact("acceptance", acceptance.to_dict())
+                    raise
+        finally:
+            if last := chamber.last:
+                acceptance.run, acceptance.chamber_time_s = last.run, last.chamber_time_s
+                acceptance.warnings = list(last.warnings)
+
+    def _run_steps(self, plan: Plan, job: Job, chamber: Chamber) -> None:
+        acceptance, context = self.acceptance, chamber.context
+        check_plan(plan, job)
+        try:
+            # From here on, a killed test reads as an error, and not as an earlier test's pass.
+            write_files(acceptance, self._junit)
+        except StorageError as error:
+            raise InputError(str(error)) from None
+        job.add_fact("acceptance", acceptance.to_dict())
+        performer = Performer(job, context)
+        job.begin(sum(map(performer.expected_s, plan.steps)))
+        for number, (step, record) in enumerate(zip(plan.steps, acceptance.steps, strict=True), 1):
+            context.notice(f"Step {number} of {len(plan.steps)}: {printable(step.name)}")
+            started_s = context.now()
+            record.verdict = "error"
+            try:
+                performer.perform(step, record)
+            except InputError as error:
+                # It is too late to say that nothing has moved.
+                raise StationError(str(error)) from error
+            finally:
+                record.chamber_time_s = context.now() - started_s
+                acceptance.chamber_time_s = context.now()
+            job.add_fact("acceptance", acceptance.to_dict())
+        passed = all(record.verdict == "pass" for record in acceptance.steps)
+        acceptance.outcome, acceptance.message = "pass" if passed else "fail", _tally(acceptance)
+        job.verdict = Verdict(acceptance.outcome, acceptance.message, performer.configuration_lines)
+        job.add_fact("acceptance", acceptance.to_dict())
+
+    def _note_error(self, error: BaseException) -> None:
+        acceptance = self.acceptance
+        acceptance.outcome = (
+            "bad_input" if isinstance(error, InputError | SettingsError) else "fault"
+        )
+        if isinstance(error, KeyboardInterrupt):
+            acceptance.outcome = "stopped"
+        acceptance.message = " ".join([str(error) or repr(error), *getattr(error, "__notes__", ())])
+        for step in acceptance.steps:
+            if step.verdict == "error":
+                step.message = acceptance.message
+
+
+def _not_run(step: Step) -> StepRecord:
+    checks = [unchecked(figure, limit) for figure, limit in step.limits]
+    return StepRecord(name=step.name, action=step.table.action, checks=checks)
+
+
+def _tally(acceptance: Acceptance) -> str:
+    checks = acceptance.checks
+    met, marginal = sum(c.verdict == "pass" for c in checks), sum(c.marginal for c in checks)
+    text = f"Limits met: {met} of {len(checks)}" if checks else "The plan sets no limits"
+    text += f", with {marginal} marginal." if marginal else "."
+    failed = [str(n) for n, step in enumerate(acceptance.steps, 1) if step.verdict == "fail"]
+    return f"{text} Failed: step {', '.join(failed)}." if failed else text
+
+
+def _as_text(given: object) -> str | None:
+    """Bytes of a command line that are not valid text could not be stored."""
+    return None if given is None else str(given).encode(errors="backslashreplace").decode()

@@ -1,0 +1,131 @@
+"""station accept."""
+
+from __future__ import annotations
+
+import contextlib
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from station.cli.output import console, print_json
+from station.cli.rig_options import (
+    ConfigFile,
+    DryRun,
+    Home,
+    Json,
+    Live,
+    Out,
+    Settings,
+    terminal_chamber,
+)
+
+if TYPE_CHECKING:
+    from station.acceptance.record import Acceptance, Check, StepRecord
+    from station.summary import Alignment
+
+_STYLES = {"pass": "green", "fail": "red", "error": "red", "skipped": "dim"}
+_INDENT = " " * 9
+
+
+def accept(
+    plan: Annotated[Path, typer.Argument(help="The plan's TOML file.")],
+    config: ConfigFile = None,
+    dry_run: DryRun = False,
+    settings: Settings = None,
+    serial: Annotated[str | None, typer.Option(help="The antenna's serial number.")] = None,
+    operator: Annotated[str | None, typer.Option(help="Who runs the test.")] = None,
+    junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML.")] = None,
+    out: Out = None,
+    home: Home = False,
+    live: Live = False,
+    as_json: Json = False,
+) -> None:
+    """Run a plan of steps and limits: pass, fail or error."""
+    from station.acceptance.running import Trial
+    from station.opening import station_config
+
+    trial = Trial(plan, serial, operator, junit, dry_run=dry_run)
+    acceptance, chamber = trial.acceptance, None
+    try:
+        with trial.recording() as loaded:
+            rig = station_config(config, settings or (), dry_run=dry_run)
+            with terminal_chamber(rig, dry_run=dry_run, home=home, live=live) as chamber:
+                trial.run(loaded, chamber, out)
+    except BaseException as error:
+        # The command's error handler prints this under --json.
+        error.__dict__["summary"] = acceptance.to_dict()
+        raise
+    finally:
+        if chamber and chamber.last and acceptance.outcome != "bad_input":
+            with contextlib.suppress(OSError):
+                _print_verdict(acceptance, chamber.last)
+    if as_json:
+        print_json(acceptance.to_dict())
+    raise typer.Exit(acceptance.exit_code)
+
+
+def _print_verdict(acceptance: Acceptance, last: Alignment) -> None:
+    from station.acceptance.words import printable
+    from station.cli.terminal import print_costs
+
+    console.print(f"\n{printable(acceptance.plan)}", style="bold")
+    for label, text in (("Serial number", acceptance.serial), ("Operator", acceptance.operator)):
+        console.print(f"{label}: {printable(text or 'not given')}")
+    rows = [_cells(check) for check in acceptance.checks]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for number, step in enumerate(acceptance.steps, 1):
+        _print_step(number, step, widths)
+    console.print()
+    for line in last.configuration_lines:
+        console.print(f"  {line}")
+    print_costs(last)
+    simulated = " (simulated)" if acceptance.dry_run else ""
+    # An error's own message follows, on standard error.
+    tally = "No verdict on the antenna." if acceptance.verdict == "error" else acceptance.message
+    heading = "STOPPED" if acceptance.outcome == "stopped" else acceptance.verdict.upper()
+    console.print(f"\n{heading}{simulated}. {tally}", style=f"bold {_STYLES[acceptance.verdict]}")
+
+
+def _print_step(number: int, step: StepRecord, widths: list[int]) -> None:
+    from station.acceptance.words import printable
+
+    console.print(f"\n{step.verdict.upper():<9}", style=f"bold {_STYLES[step.verdict]}", end="")
+    console.print(f"{number}. {printable(step.name)}", style="bold")
+    if step.verdict in ("error", "skipped"):
+        return
+    _print_note(step.message)
+    for each in step.displacements:
+        found = f"found {_pair(*each['recovered_mm'])}" if each["recovered_mm"] else "not trusted"
+        _print_note(f"moved {_pair(*each['shift_mm'])}, {found}")
+    said = {step.message}
+    for check in step.checks:
+        style = "yellow" if check.marginal and check.verdict == "pass" else _STYLES[check.verdict]
+        cells = (cell.ljust(width) for cell, width in zip(_cells(check), widths, strict=True))
+        console.print(f"  {check.verdict:<7}", style=style, end="")
+        console.print("  ".join(cells).rstrip(), end="")
+        console.print("  marginal" * check.marginal, style="yellow")
+        if check.reason and (check.value is not None or check.reason not in said):
+            said.add(check.reason)
+            _print_note(check.reason, deeper=True)
+    for warning in step.result.warnings if step.result and step.result.trusted else ():
+        _print_note(f"Warning: {warning}", style="yellow")
+
+
+def _print_note(text: str, *, deeper: bool = False, style: str | None = None) -> None:
+    indent = _INDENT + "  " * deeper
+    for line in textwrap.wrap(text, max(console.width - len(indent), 40), break_on_hyphens=False):
+        console.print(indent + line, style="dim" if deeper else style)
+
+
+def _pair(x_mm: float, y_mm: float) -> str:
+    return f"x {x_mm:+z7.2f}, y {y_mm:+z7.2f} mm"
+
+
+def _cells(check: Check) -> tuple[str, ...]:
+    from station.acceptance.words import limit_text, measured_text
+    from station.units import format_frequency
+
+    at = format_frequency(check.frequency_hz) if check.frequency_hz else ""
+    return check.figure, measured_text(check), limit_text(check), at
