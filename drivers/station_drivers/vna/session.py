@@ -66,6 +66,11 @@ class VnaSession(ABC, Generic[LinkT]):
         self._sweep_timeout_s = 2 * setup.sweep_time_s + self.settings.timeout_s
         self._frequencies = len(axis_hz)
         plan.warnings += stimulus.departures(self.settings, setup)
+        if (parameter := self.settings.parameter)[1] == parameter[2]:
+            plan.warnings.append(
+                f"{parameter} is a reflection, which says nothing of the phase center. Measure "
+                "the transmission between the two antennas' ports, such as S21."
+            )
         if stimulus.sets_stimulus(self.settings) and plan.found_hz:
             plan.warnings += stimulus.extrapolation(setup, *plan.found_hz)
         return replace(setup, warnings=tuple(plan.warnings))

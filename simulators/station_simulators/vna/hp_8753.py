@@ -92,6 +92,7 @@ class Hp8753Simulator:
             channel.rf_on = lambda: self.state["rf_on"]
             channel.state.interpolation = False
         self._channel, self._form, self._events = self.channels[1], 4, 0
+        self._active_function = "STAR"
 
     def settings(self) -> dict[str, Any]:
         """Without the transfer format and the active channel, which no client can ask for."""
@@ -137,6 +138,7 @@ class Hp8753Simulator:
         flags = {
             "HOLD": not state.continuous,
             "CONT": state.continuous,
+            "TRIG": not state.continuous,
             **({} if self._is_old else {"SOUP": self.state["rf_on"]}),
             **{key: getattr(state, attribute) for key, attribute in _SWITCHES.items()},
             **{key: state.sweep_type == kind for key, kind in _SWEEP_TYPES.items()},
@@ -170,7 +172,9 @@ class Hp8753Simulator:
             self._events = 0
         elif command == "PRES":
             self.preset()
-        elif command != "NOOP":
+        elif command in _NUMBERS:
+            self._active_function = command
+        elif command not in ("NOOP", "DEBUON", "DEBUOFF"):
             self._set(command)
             state.correction &= channel.calibrated is not None and channel.covered()
         return None
@@ -196,6 +200,8 @@ class Hp8753Simulator:
         channel = self._channel
         if what == "IDEN":
             return self.model.identity
+        if what == "ACTI":
+            return self._ask(f"{self._active_function}?")
         if what == "ERRO":
             return '0,"NO ERRORS"'
         if what == "LIML":

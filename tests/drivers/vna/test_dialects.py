@@ -74,6 +74,11 @@ def test_another_channel_and_parameter(bench):
     assert len(bench.measured(channel=2, parameter="S12").frequencies_hz) == 11
 
 
+@on("keysight-pna")
+def test_a_reflection_is_warned_of(bench):
+    assert "S22 is a reflection" in bench.measured(parameter="S22").warnings[0]
+
+
 @on(*SCPI_DRIVERS, "keysight-ena:E5062A", "rohde-schwarz:ZVA")
 def test_other_channels_and_an_external_trigger_do_not_hold_us_up(bench):
     bench.panel(2).continuous, bench.instrument.state["trigger"] = True, "EXT"

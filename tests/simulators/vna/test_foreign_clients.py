@@ -5,10 +5,12 @@ import pytest
 from pymeasure.instruments.agilent import AgilentE5062A
 from pymeasure.instruments.keysight import KeysightPNA
 from skrf.vi.vna.cmt.cobalt import Cobalt
+from skrf.vi.vna.hp import HP8720B
 from skrf.vi.vna.keysight import PNA
 from skrf.vi.vna.rohde_schwarz import ZNA
 
 from tests.drivers.vna.bench import Bench
+from tests.drivers.vna.gateways import Vxi11, gateway
 
 # scikit-rf's clients set no timeout of their own.
 pytestmark = pytest.mark.timeout(30)
@@ -38,6 +40,19 @@ def test_scikit_rf_cobalt():
         network = vna.ch1.get_sdata(2, 1)
         vna._resource.close()
     assert_read(bench, "S21", network.f, network.s)
+
+
+def test_scikit_rf_hp_behind_a_gateway():
+    with (
+        Bench("hp-8753", model="8720ES", time_scale=20) as bench,
+        gateway(Vxi11, bench.endpoint.port) as address,
+    ):
+        vna = HP8720B(address)
+        network = vna.get_snp_network((2,))
+        assert vna.query("ESR?;") == "0"
+        vna._resource.close()
+    np.testing.assert_allclose(network.f, AXIS_HZ)
+    np.testing.assert_allclose(network.s.ravel(), bench.network.expected("S22", AXIS_HZ), atol=1e-6)
 
 
 def test_pymeasure_pna():
