@@ -27,7 +27,16 @@ _ZERO_LAYOUTS = {
     (True, False, True, False): "utf-16-be",
 }
 _SAMPLE = 4096
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x1a\x1c-\x1f]")
+# Left in a table that was captured from a terminal.
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+#: A degree sign in brackets, or the word for phase, shows these code pages.
+_TELLTALES = {
+    "gb18030": ("(°)", "相位"),
+    "cp932": ("(°)", "位相"),
+    "cp949": ("(°)",),
+    "cp1251": ("Фаза", "фаза"),
+}
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
@@ -75,10 +84,18 @@ def decode(data: bytes, name: str) -> str:
         text = data.decode(_code_page(data), errors="replace")
     # DOS programs end a file with Ctrl+Z, and some instruments pad it with zeros.
     text = text.rstrip("\x00\x1a")
-    if "\x00" in text or _CONTROL.search(text, 0, _SAMPLE):
+    if _CONTROL.search(text, 0, _SAMPLE):
         raise InputError(f"{name} is a binary file, not text. Save or export it as text.")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\x00" in text:
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError(
+            f"{name}, line {line}: it has a zero byte, so it is damaged or a binary file. "
+            "Remove that byte, or export the file again as text."
+        )
+    if "\x1b" in text:
+        text = _COLOUR.sub("", text)
     # Joined files, and files saved twice, carry further marks.
     return text.replace("\ufeff", "")
 
@@ -93,11 +110,15 @@ def _unicode_encoding(data: bytes) -> str | None:
 
 
 def _code_page(data: bytes) -> str:
-    """Windows-1252, unless the degree sign shows a DOS or a classic Mac file.
+    """Windows-1252, unless a degree sign or a heading shows another code page.
 
     Numbers and keys are ASCII in every legacy code page, so the choice only affects labels.
     """
+    head = data[: 16 * _SAMPLE]
+    for encoding, signs in _TELLTALES.items():
+        if any(sign.encode(encoding) in head for sign in signs):
+            return encoding
     for degree, encoding in ((rb"\xf8", "cp850"), (rb"\xa1", "mac-roman")):
-        if re.search(rb"[\d(\[]" + degree + rb"(?![A-Za-z\x80-\xff])", data[: 16 * _SAMPLE]):
+        if re.search(rb"[\d(\[]" + degree + rb"(?![A-Za-z\x80-\xff])", head):
             return encoding
     return "cp1252"

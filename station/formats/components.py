@@ -42,12 +42,15 @@ def narrow(traces: Traces, wanted: str | None) -> dict[str, ComplexArray]:
         return {name: traces[name]}
     live = {name: v for name, v in traces.items() if np.any(v != 0)} or dict(traces)
     through = {name: v for name, v in live.items() if not is_reflection(name)} or live
-    return {
-        name: values
-        for name, values in through.items()
-        if not (re.fullmatch(r"S\d\d", name) and name[1] < name[2])
-        or f"S{name[2]}{name[1]}" not in through
-    }
+    return {name: values for name, values in through.items() if not _is_reverse(name, through)}
+
+
+def _is_reverse(name: str, traces: Traces) -> bool:
+    """S12 repeats S21, unless S21 is far weaker: a filler, or backward through an amplifier."""
+    forward = f"S{name[:0:-1]}"
+    if not (re.fullmatch(r"S\d\d", name) and name[1] < name[2] and forward in traces):
+        return False
+    return not np.abs(traces[name]).max() > 10 * np.abs(traces[forward]).max()
 
 
 def with_other_bases(
@@ -85,12 +88,15 @@ def choose(traces: Traces, wanted: str | None, row: int, *, is_vector: bool) -> 
     power = np.abs([traces[name][row] for name in names]) ** 2
     strength = power @ power.max(axis=0)
     # "Horizontal" and "vertical", or S21 and S31, may be two cuts: then both are strong.
-    known = all(name in COMPONENTS or re.fullmatch(r"S\d\d", name) for name in names)
+    known = all(name in (*COMPONENTS, "h", "v") or re.fullmatch(r"S\d\d", name) for name in names)
     one_leads = np.sort(strength)[-2] < strength.max() / 4
     if not (is_vector or set(names) == {"rhcp", "lhcp"} or (known and one_leads)):
+        numbered = all(name[:1].isdigit() for name in names)
         raise InputError(
             f"it holds {len(names)} patterns side by side ({listing(n or '1' for n in names)}). "
-            f"Choose one, like --component '{names[-1]}'."
+            f"Choose one, like --component '{names[-1] or 1}'."
+            + numbered
+            * " If the numbers are frequencies, give --units frequency=GHz (or MHz)."
         )
     name = names[int(np.argmax(strength * _STRONGER >= strength.max()))]
     return name, f"{_TITLES.get(name, name)} (the strongest of {', '.join(names)})"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,26 +13,32 @@ import numpy as np
 
 from station.errors import InputError
 from station.formats.names import Position, angles_in_comments, positions
-from station.formats.networks import TOUCHSTONE_SUFFIX, read_touchstone
+from station.formats.networks import TOUCHSTONE_SIGNATURE, TOUCHSTONE_SUFFIX, read_touchstone
 from station.formats.notes import apply_notes
 from station.formats.options import ReadOptions
 from station.formats.samples import Samples, join, listing, naming, repeated
-from station.formats.tables.table import read_table
+from station.formats.tables.parts import find_parts
+from station.formats.tables.table import samples_from, units_of
 from station.text import MAX_FILE_BYTES, read_text
 
 MAX_FILES = 20_000
 _MOST_LEVELS = 3
+_MOST_STRAYS = 4
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".prn")
 
 
 def read_folder(folder: Path, options: ReadOptions) -> Samples:
     files = _sweep_files(folder)
-    texts = {name: read_text(folder / name) for name in files}
-    found = _positions(texts, options)
+    found = _positions(folder, files, options)
+    skipped = [name for name in files if name not in found]
+    if len(skipped) > max(_MOST_STRAYS, len(found) / 3):
+        raise InputError(
+            f"{len(skipped)} of its {len(files)} files are not named like the others "
+            f"({listing(skipped, 4)}). Name each like horn_-12.5deg.s2p, or move them out."
+        )
     parts = []
-    for name, position in found.items():
-        with naming(name):
-            part = _sweep(name, texts[name], options)
+    sweeps = _sweeps(folder, list(found), options)
+    for part, (name, position) in zip(sweeps, found.items(), strict=True):
         angles = {axis: repeated(deg, len(part)) for axis, deg in position.angles_deg.items()}
         labels = {"file": repeated(name, len(part)), "name": repeated(position.template, len(part))}
         parts.append(
@@ -42,9 +49,9 @@ def read_folder(folder: Path, options: ReadOptions) -> Samples:
     kind = "tables" if first.lines.any() else "Touchstone files"
     samples = join(parts, format=f"folder of {len(parts)} {kind}")
     samples.source["angles"] = "; ".join(map(_describe, (first, last)))
-    if skipped := [name for name in files if name not in found]:
+    if skipped:
         samples.warnings.append(f"Left out, with no angle in the name: {listing(skipped, 5)}.")
-    return apply_notes(samples, texts[next(iter(found))].split("\n"))
+    return apply_notes(samples, read_text(folder / next(iter(found))).split("\n"))
 
 
 def _sweep_files(folder: Path) -> list[str]:
@@ -76,28 +83,40 @@ def _sweep_files(folder: Path) -> list[str]:
     return sorted(names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
 
 
-def _positions(texts: dict[str, str], options: ReadOptions) -> dict[str, Position]:
-    commented = {name: angles_in_comments(text) for name, text in texts.items()}
+def _positions(folder: Path, files: list[str], options: ReadOptions) -> dict[str, Position]:
+    commented = {}
+    for name in files:
+        with suppress(InputError):  # If the file is one of the sweeps, reading it will say so.
+            commented[name] = angles_in_comments(read_text(folder / name))
     if len({tuple(angles.values()) for angles in commented.values()}) > 2:
         return {name: Position(angles, "") for name, angles in commented.items() if angles}
-    stems = {name.removesuffix(Path(name).suffix): name for name in texts}
+    stems = {name.removesuffix(Path(name).suffix): name for name in files}
     found = positions(list(stems), options.units.get("angle", ""))
     if not found:
         raise InputError(
-            f"no angle was found in the files' names ({listing(texts, 4)}). Name each like "
+            f"no angle was found in the files' names ({listing(files, 4)}). Name each like "
             "horn_-12.5deg.s2p, or give one file if it holds a whole pattern."
         )
     return {stems[stem]: position for stem, position in found.items()}
 
 
-def _sweep(name: str, text: str, options: ReadOptions) -> Samples:
-    suffix = Path(name).suffix
-    if TOUCHSTONE_SUFFIX.fullmatch(suffix):
-        return read_touchstone(text, suffix)
-    samples = read_table(text.split("\n"), options)
-    if any(np.unique(angles).size > 2 for angles in samples.angles_deg.values()):
-        raise InputError("this file holds a whole pattern. Name the file, not its folder.")
-    return samples
+def _sweeps(folder: Path, names: list[str], options: ReadOptions) -> list[Samples]:
+    sweeps, tables = {}, {}
+    for name in names:
+        text, suffix = read_text(folder / name), Path(name).suffix
+        with naming(name):
+            if TOUCHSTONE_SUFFIX.fullmatch(suffix) or TOUCHSTONE_SIGNATURE.match(text):
+                sweeps[name] = read_touchstone(text, suffix)
+            else:
+                tables[name] = find_parts(text.split("\n"), options)
+    # One file alone may not show its units: its phases may all be small, or its decibels.
+    units = units_of((part for parts in tables.values() for part in parts), options)
+    for name, parts in tables.items():
+        with naming(name):
+            sweeps[name] = samples_from(parts, units)
+            if any(np.unique(angles).size > 2 for angles in sweeps[name].angles_deg.values()):
+                raise InputError("this file holds a whole pattern. Name the file, not its folder.")
+    return [sweeps[name] for name in names]
 
 
 def _check_frequencies(parts: list[Samples]) -> None:

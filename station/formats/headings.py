@@ -4,74 +4,29 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import lru_cache
 
+from station.formats import vocabulary as known
 from station.formats.cells import tidy
-from station.formats.free_text import NUMBER, in_hertz
+from station.formats.free_text import FREQUENCY_NUMBER, NUMBER, hertz_or_text
 from station.units import HERTZ_PER
-
-
-def _words(**spellings: str) -> dict[str, str]:
-    return {word: name for name, words in spellings.items() for word in (name, *words.split())}
-
-
-_AXES = _words(
-    theta="θ th thet",
-    phi="φ",
-    azimuth="az azi azim azimu azimut",
-    elevation="el elev eleva",
-    alpha="",
-    epsilon="epsi epsil",
-    roll="",
-    angle="angles ang position pos rotation turntable winkel angulo",
-)
-_PARTS = _words(
-    phase="phases pha phs ph arg cang fase",
-    imaginary="imag im",
-    magnitude="mag magn amplitude ampl amp abs level logm logmag linmag betrag pegel amplitud",
-    real="re",
-)
-_POWERS = _words(power="pwr gain dir directivity grlz rcs")
-_FREQUENCY = _words(frequency="freq frq f frequenz frequence frecuencia stimulus")
-_UNITS = _words(
-    db="dbi dbm dbd dbc dbv dbw dbic dbuv dbmv db10 db20 logm logmag",
-    deg="degs degree degrees grad",
-    rad="rads radian radians",
-    linear="lin linmag v volt volts",
-    mv="",
-    uv="μv",
-    kv="",
-    power="w mw",
-    **dict.fromkeys(HERTZ_PER, ""),
-)
-_COMPONENTS = _words(
-    theta="etheta eth eθ",
-    phi="ephi eph eφ",
-    x="l3x el3x",
-    y="l3y el3y",
-    ex="",
-    ey="",
-    rhcp="right rhc erhcp",
-    lhcp="left lhc elhcp",
-    co="copol copolar eco",
-    cross="crosspol xpol cx ecx crosspolar",
-    horizontal="horiz hor hpol",
-    vertical="verti vert vpol",
-)
-_FILLER = _words(filler="unwrapped wrapped log val value measured normalized normalised norm")
-_FILLER |= _words(of="in at part field realized relative rel total data formatted table u m")
-_VOCABULARY = {*_AXES, *_PARTS, *_POWERS, *_FREQUENCY, *_UNITS, *_COMPONENTS, *_FILLER}
 
 _SETTING = re.compile(
     r"([^\W\d]\w*) ?= ?'?([^'\s,;)\]]+(?:,\d+[a-z]*)?(?: (?:[kmgt]?hz|deg)\b)?)'?"
 )
-_HERTZ = re.compile(r"(?<![\d.])(?<!s\d)(?<!s(?=\d\d))(\d+p\d+|" + NUMBER + r")[ _]?([kmgt]?hz)")
+_HERTZ = re.compile(
+    rf"(?<![\d.])(?<!s\d)(?<!s(?=\d\d))(\d+p\d+|(?<![a-z])\d+_\d+|{FREQUENCY_NUMBER})"
+    r"[ _]?([kmgt]?hz)"
+)
+# From ten million up, a number in a heading can only be a frequency in hertz.
+_BARE_HERTZ = re.compile(r"(?<![\d.])(\d{8,12}(?:\.\d+)?|\d\.?\d*e\+?(?:0?[7-9]|1[01]))(?!\d)()")
 _DEGREES = re.compile(rf"(?<![a-z\d.])([-+]?{NUMBER}) ?deg\b")
 _S_PARAMETER = re.compile(r"s\d\d")
 
-COMPONENTS = frozenset(_COMPONENTS.values())
-PARTS = frozenset(_PARTS.values())
+COMPONENTS = frozenset(known.COMPONENTS.values())
+PARTS = frozenset(known.PARTS.values())
 
 
 @dataclass(frozen=True)
@@ -90,15 +45,21 @@ class Heading:
     is_power: bool = False
     #: The heading is a unit and nothing else.
     only_unit: bool = False
+    words: frozenset[str] = frozenset()
+
+    def mentions(self, words: Collection[str]) -> bool:
+        return not self.words.isdisjoint(words)
 
 
 @lru_cache(maxsize=4096)
 def parse_heading(text: str) -> Heading:
     plain, constants = _take_constants(_normalized(text))
     words = [part for word in re.findall(r"[^\W_]+", plain) for part in _split(word) or (word,)]
-    units = [_UNITS[word] for word in words if word in _UNITS and word not in _POWERS]
+    units = [
+        known.UNITS[word] for word in words if word in known.UNITS and word not in known.POWERS
+    ]
     unit = next((u for u in units if u != "linear"), units[0] if units else "")
-    rest = [w for w in words if w not in _VOCABULARY and not _S_PARAMETER.fullmatch(w)]
+    rest = [w for w in words if w not in known.KNOWN and not _S_PARAMETER.fullmatch(w)]
     if words[:1] == ["v"] and len(words) > 1:  # "V mag" is a polarization, not volts.
         rest, unit = ["v", *rest], "" if units == ["linear"] else unit
     if rest in (["i"], ["q"]):
@@ -106,15 +67,20 @@ def parse_heading(text: str) -> Heading:
     role, name = _meaning(words, unit, rest)
     if role == "magnitude" and not unit and re.search(r"\babs\b|mag\(|\(mag\)|^\|", plain):
         unit = "linear"
+    # "Angle 10°" and "Frequency 5 GHz" say where the values were taken.
+    keys = {key for key, _ in constants}
+    if (role == "frequency" and keys) or (role == "angle" and keys - {"frequency"}):
+        role = name = ""
     return Heading(
         text=" ".join(text.split()),
-        role="" if constants and role in ("frequency", "angle") else role,
-        name="" if constants and role == "angle" else name,
+        role=role,
+        name=name,
         unit=unit,
         rest="" if rest == ["e"] else " ".join(rest),
         constants=constants,
-        is_power=any(word in _POWERS for word in words),
+        is_power=any(word in known.POWERS for word in words),
         only_unit=bool(units) and len(units) == len(words),
+        words=frozenset(words),
     )
 
 
@@ -128,11 +94,11 @@ def key_of(text: str) -> str:
 
 
 def _meaning(words: list[str], unit: str, rest: list[str]) -> tuple[str, str]:
-    axes = [_AXES[word] for word in words if word in _AXES]
+    axes = [known.AXES[word] for word in words if word in known.AXES]
     axis = next((name for name in axes if name != "angle"), "")
-    parts = {_PARTS[word] for word in words if word in _PARTS}
+    parts = {known.PARTS[word] for word in words if word in known.PARTS}
     traces = [w.upper() for w in words if _S_PARAMETER.fullmatch(w)]
-    traces += [_COMPONENTS[w] for w in words if w in _COMPONENTS and w not in _AXES]
+    traces += [known.COMPONENTS[w] for w in words if w in known.COMPONENTS and w not in known.AXES]
     trace = traces[0] if traces else axis if words[:1] == ["e"] else ""
     # The order settles "im(rETheta)" in lower case, where "rE" reads as "real".
     for part in ("phase", "imaginary"):
@@ -144,11 +110,11 @@ def _meaning(words: list[str], unit: str, rest: list[str]) -> tuple[str, str]:
         return "magnitude", trace or axis
     if "real" in parts:
         return "real", trace or axis
-    if any(word in _POWERS for word in words) or (trace and unit):
+    if any(word in known.POWERS for word in words) or (trace and unit):
         return "magnitude", trace or axis
     if not rest and not axes and unit in HERTZ_PER:
         return "frequency", ""
-    if any(word in _FREQUENCY for word in words) and not axes and not (rest and "f" in words):
+    if any(word in known.FREQUENCY for word in words) and not axes and not (rest and "f" in words):
         return "frequency", ""
     if axes and unit in ("", "deg", "rad", *HERTZ_PER):
         return "angle", axis or "angle"
@@ -157,7 +123,7 @@ def _meaning(words: list[str], unit: str, rest: list[str]) -> tuple[str, str]:
 
 def _normalized(text: str) -> str:
     text = re.sub(r"(?<![A-Za-z])rE(?=[A-Z])", "E", tidy(text)[:300])
-    text = re.sub(r"[°º˚]", " deg ", text)
+    text = re.sub(r"[°º˚]", " deg ", re.sub(r"[°º˚] ?C\b|℃", " celsius ", text))
     text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     text = " ".join(text.lower().replace("∠", " phase ").split())
     text = re.sub(r"\b(?:d b|[kmg] hz|[muk] v)\b", lambda unit: unit[0].replace(" ", ""), text)
@@ -169,28 +135,29 @@ def _take_constants(text: str) -> tuple[str, tuple[tuple[str, str | float], ...]
     constants: dict[str, str | float] = {}
     for name, value in _SETTING.findall(text):
         key = key_of(name)
-        if key == "frequency" and (hertz := _HERTZ.fullmatch(value)):
-            constants[key] = in_hertz(hertz[1].replace("p", "."), hertz[2])
-        elif key in _AXES and (angle := re.fullmatch(rf"([-+]?{NUMBER}) ?(?:deg)?", value)):
+        if key == "frequency" and (hertz := _HERTZ.fullmatch(value) or _BARE_HERTZ.match(value)):
+            constants[key] = hertz_or_text(*hertz.groups())
+        elif key in known.AXES and (angle := re.fullmatch(rf"([-+]?{NUMBER}) ?(?:deg)?", value)):
             constants[key] = float(angle[1].replace(",", "."))
         else:
             constants[key] = value
     text = _SETTING.sub(" ", text)
-    if hertz := _HERTZ.search(text):
-        constants["frequency"] = in_hertz(hertz[1].replace("p", "."), hertz[2])
+    if hertz := _HERTZ.search(text) or _BARE_HERTZ.search(text):
+        constants["frequency"] = hertz_or_text(*hertz.groups())
+        text = hertz.re.sub(" ", text)
     if angle := _DEGREES.search(text):
         constants["angle"] = float(angle[1].replace(",", "."))
-    return _DEGREES.sub(" ", _HERTZ.sub(" ", text)), tuple(constants.items())
+    return _DEGREES.sub(" ", text), tuple(constants.items())
 
 
 @lru_cache(maxsize=4096)
 def _split(word: str) -> tuple[str, ...]:
     """Known words that were run together, as in "magdbs21"; empty if it is not made of such."""
-    if word in _VOCABULARY or _S_PARAMETER.fullmatch(word):
+    if word in known.KNOWN or _S_PARAMETER.fullmatch(word):
         return (word,)
     for end in range(min(len(word) - 2, 12), 1, -1):
         head = word[:end]
-        known = head in _VOCABULARY or _S_PARAMETER.fullmatch(head)
-        if known and (tail := _split(word[end:])):
+        if (head in known.KNOWN or _S_PARAMETER.fullmatch(head)) and (tail := _split(word[end:])):
             return (head, *tail)
-    return ()
+    numbered = re.fullmatch(r"(\D{3,})(\d+)", word)
+    return numbered.groups() if numbered and numbered[1] in known.PARTS else ()

@@ -15,14 +15,17 @@ from station.formats.samples import listing
 
 # "12#5", "12p5" and "12,5" are how rigs avoid a point in a file's name.
 _NUMBER = re.compile(
-    r"(?P<sign>[-+−]|minus|neg|(?<![a-z])[mnp]|(?<=az|el)[mnp]|(?<=phi|ang)[mnp])?"
-    r"(?P<size>\d{1,12}(?:[.#p,]\d{1,15})?)(?P<unit>[ _]?(?:deg(?:rees?|s)?|°|grad|rad)(?![a-z]))?"
+    r"(?P<sign>[-+]|(?<![a-z])[mnp]|(?<=az|el)[mnp]|(?<=phi|ang)[mnp])?"
+    r"(?P<size>\d{1,12}(?:[.#p,]\d{1,15})?)"
+    r"(?P<unit>[ _]?(?:deg(?:rees?|s)?|°|grad|rad|[kmg]?hz)(?![a-z]))?"
 )
 _WORD_BEFORE = re.compile(r"([^\W\d_]+)[ _=-]?$")
 _COMMENT = re.compile(
     r"^[ \t]*[!#]\s*([a-z]+)\s*[=:]\s*([-+]?\d+\.?\d*(?:e[-+]?\d\d?)?) ?(?:deg|°)", re.M
 )
-_MOST_DEG = 720
+_MINUS = re.compile(r"(?:minus|neg)[ _]?(?=\d)|[−–]")
+_PLUS = re.compile(r"(?:plus|pos)[ _]?(?=\d)")
+_WIDEST_SPAN_DEG = 725
 
 
 @dataclass(frozen=True)
@@ -53,16 +56,23 @@ def angles_in_comments(text: str) -> dict[str, float]:
 
 def positions(names: Sequence[str], unit: str) -> dict[str, Position]:
     """By name, for the names that hold an angle. `unit` is the user's, for bare numbers."""
-    numbers = {name: _numbers(name.lower()) for name in names}
-    templates = {name: _NUMBER.sub(_blank, name.lower()).replace("-*", "*") for name in names}
+    plain = _with_signs(names)
+    numbers = {name: _numbers(plain[name]) for name in names}
+    templates = {name: _NUMBER.sub(_blank, plain[name]).replace("-*", "*") for name in names}
     marked = {name: _marked(found) for name, found in numbers.items()}
     chosen = {name: axes for name, axes in marked.items() if axes}
     if len({(n.size, n.sign) for axes in chosen.values() for n in axes.values()}) < 3:
         # "pos1" or "45deg_slant" may be in every name, beside a bare angle.
         chosen = _unmarked(numbers, templates) or chosen
     found: dict[str, dict[str, float]] = {name: {} for name in chosen}
-    for axis in dict.fromkeys(axis for axes in chosen.values() for axis in axes):
-        column = {name: axes[axis] for name, axes in chosen.items() if axis in axes}
+    columns = {
+        axis: {name: axes[axis] for name, axes in chosen.items() if axis in axes}
+        for axis in dict.fromkeys(axis for axes in chosen.values() for axis in axes)
+    }
+    swept = [axis for axis, column in columns.items() if len({n.size for n in column.values()}) > 2]
+    if len(swept) > 1 and "angle" in swept and _may_count(list(columns["angle"].values())):
+        del columns["angle"]  # As in "pos7_az-30".
+    for axis, column in columns.items():
         for name, angle in zip(column, _degrees(list(column.values()), unit), strict=True):
             found[name][axis] = angle
     # Names that are all different, with a time stamp in words, say, mark no groups.
@@ -70,16 +80,27 @@ def positions(names: Sequence[str], unit: str) -> dict[str, Position]:
     return {name: Position(angles, templates[name] * grouped) for name, angles in found.items()}
 
 
+def _with_signs(names: Sequence[str]) -> dict[str, str]:
+    """In lower case, with + and - for the words. Without any "neg", "pos" means position."""
+    plain = {name: _MINUS.sub("-", name.lower()) for name in names}
+    if any(_MINUS.search(name.lower()) for name in names):
+        return {name: _PLUS.sub("+", text) for name, text in plain.items()}
+    return plain
+
+
 def _blank(match: re.Match[str]) -> str:
     return "*" + (match["unit"] or "")
 
 
 def _numbers(name: str) -> list[_Number]:
-    found = []
+    found, previous_end = [], 0
     for match in _NUMBER.finditer(name):
         head = name[: match.start()]
-        word = _WORD_BEFORE.search(head)
+        word = _WORD_BEFORE.search(head, previous_end)
+        previous_end = match.end()
         heading = parse_heading(word[1] if word else "")
+        if (match["unit"] or "").endswith("hz"):
+            continue
         found.append(
             _Number(
                 size=float(re.sub("[#p,]", ".", match["size"])),
@@ -122,20 +143,28 @@ def _degrees(numbers: list[_Number], given: str) -> list[float]:
     unit = given or numbers[0].unit
     different = np.unique(values)
     if not unit and different.size > 2:
-        counting = different[0] in (0, 1) and bool(np.all(np.diff(different) == 1))
-        if counting and different[-1] not in (359, 360):
+        if different[0] >= 0 and _may_count(numbers):
             raise InputError(
                 f"the numbers in the names ({listing(different.tolist())}) may count the files "
                 "and not be angles. If they are degrees, give --units angle=deg; otherwise put "
                 "each file's angle in its name, like horn_-12.5deg.s2p."
             )
-        if not 2 * np.pi < np.abs(values).max() <= _MOST_DEG:
+        if not (np.abs(values).max() > 2 * np.pi and np.ptp([0, *values]) <= _WIDEST_SPAN_DEG):
             raise InputError(
                 f"the numbers in the names ({listing(different.tolist())}) do not look like "
                 "degrees. Give --units angle=rad or --units angle=deg, or rename the files like "
                 "horn_-12.5deg.s2p."
             )
     return list((np.degrees(values) if unit == "rad" else values).tolist())
+
+
+def _may_count(numbers: list[_Number]) -> bool:
+    """Whole numbers that mostly follow each other, with no unit and no axis named."""
+    sizes = np.unique([n.size for n in numbers])
+    if any(n.unit or n.axis not in ("", "angle") for n in numbers) or np.any(sizes % 1):
+        return False
+    one_turn = sizes[0] == 0 and sizes[-1] in (359, 360)
+    return bool(np.median(np.diff(sizes)) == 1 and not one_turn)
 
 
 def _sign(number: _Number, separating: bool) -> int:

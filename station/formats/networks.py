@@ -19,6 +19,12 @@ from station.pattern import ComplexArray, FloatArray
 
 TOUCHSTONE_SUFFIX = re.compile(r"\.(s\d\d?p|ts)", re.IGNORECASE)
 MDIF_SIGNATURE = re.compile(r"^[ \t]*VAR\s+\S+\s*=.*\n(?:.*\n){0,40}?\s*BEGIN", re.I | re.MULTILINE)
+TOUCHSTONE_SIGNATURE = re.compile(
+    r"\A(?:[ \t]*(?:!.*)?\n)*[ \t]*#[ \t]*[kmg]?hz\s+s\s+(?:ri|ma|db)\b", re.IGNORECASE
+)
+_OPTION_LINE = re.compile(r"^[ \t]*#(.*)", re.MULTILINE)
+#: The fields of an option line in their usual order, each with its default first.
+_OPTIONS = (("ghz", "hz", "khz", "mhz"), ("s", "y", "z", "g", "h"), ("ma", "db", "ri"))
 
 
 def read_touchstone(text: str, suffix: str) -> Samples:
@@ -26,10 +32,13 @@ def read_touchstone(text: str, suffix: str) -> Samples:
 
     # scikit-rf reads comments too, and trips over some.
     data = re.sub(r"!.*", "", text)
-    if not re.search(r"^[ \t]*#", data, re.MULTILINE):
+    data, option_lines = _OPTION_LINE.subn(_in_usual_order, data)
+    if not option_lines:
         raise InputError(
             "it has no option line, so its units are unknown. Add one, like '# GHz S MA R 50'."
         )
+    if not TOUCHSTONE_SUFFIX.fullmatch(suffix):
+        suffix = ".s1p" if len(data.strip().rpartition("\n")[2].split()) == 3 else ".s2p"
     with _parsing(
         "Touchstone", data.replace(",", "." * ("." not in data) or " "), suffix
     ) as stream:
@@ -41,6 +50,14 @@ def read_touchstone(text: str, suffix: str) -> Samples:
             "Save it again."
         )
     return samples
+
+
+def _in_usual_order(option_line: re.Match[str]) -> str:
+    """The standard lets fields come in any order or be left out, and scikit-rf does not."""
+    words = option_line[1].lower().split()
+    fields = [next((word for word in words if word in known), known[0]) for known in _OPTIONS]
+    rest = [word for word in words if word not in fields]
+    return "# " + " ".join([*fields, *rest] if rest[:1] in ([], ["r"]) else words)
 
 
 def read_mdif(text: str, options: ReadOptions) -> Samples:

@@ -14,7 +14,12 @@ from station.formats.components import narrow
 from station.formats.cuts import take_cut
 from station.formats.folder import read_folder
 from station.formats.headings import key_of
-from station.formats.networks import MDIF_SIGNATURE, TOUCHSTONE_SUFFIX, read_mdif
+from station.formats.networks import (
+    MDIF_SIGNATURE,
+    TOUCHSTONE_SIGNATURE,
+    TOUCHSTONE_SUFFIX,
+    read_mdif,
+)
 from station.formats.notes import apply_notes
 from station.formats.options import ReadOptions
 from station.formats.planes import choose_cuts
@@ -47,7 +52,7 @@ def read_cuts(path: Path, options: ReadOptions) -> list[Pattern]:
         samples = select(samples, options.where)
         require_one_pattern(samples)
         samples.traces = narrow(samples.traces, options.component)
-        samples.source = {"file": str(path)} | samples.source
+        samples.source = {"file": str(path), "format": ""} | samples.source
         no_frequency = bool(np.isnan(samples.frequencies_hz).all())
         if no_frequency:
             samples.frequencies_hz = np.full(len(samples), options.frequency_hz or 1.0)
@@ -78,7 +83,7 @@ def _load(path: Path, options: ReadOptions) -> Samples:
         raise InputError("it is empty. Export the pattern again.")
     if MDIF_SIGNATURE.search(head):
         return apply_notes(read_mdif(text, options), head.split("\n"))
-    if TOUCHSTONE_SUFFIX.fullmatch(path.suffix):
+    if TOUCHSTONE_SUFFIX.fullmatch(path.suffix) or TOUCHSTONE_SIGNATURE.match(head):
         raise InputError("a Touchstone file holds one angle. Name the folder that holds them all.")
     if "TICRA-EM-FIELD" in head or path.suffix.lower() == ".grd":
         raise InputError("GRASP grids are not read. Export spherical cuts (.cut) instead.")

@@ -8,13 +8,17 @@ import numpy as np
 
 from station.errors import InputError
 from station.formats.cells import number
+from station.formats.components import is_reflection
 from station.formats.headings import key_of
 from station.formats.samples import Array, Samples, listing
 from station.units import parse_frequency
 
 # Rows that differ in one of these are different patterns, even where their angles differ too.
 _SEPARATE = ("polarization", "cut", "plane", "request", "configuration", "set", "name")
-_HINTS = {"set": " Each is probably one frequency, which this format does not record."}
+_HINTS = {
+    "set": " Each is probably one frequency, which you must give with --frequency.",
+    "block": " If each is one frequency, head it with a line like 'Frequency = 5 GHz'.",
+}
 
 
 def select(samples: Samples, where: Mapping[str, str]) -> Samples:
@@ -70,7 +74,7 @@ def require_one_sweep(samples: Samples, swept: str) -> None:
 
 def require_numbers(samples: Samples) -> None:
     columns: dict[str, Array] = {"frequency": samples.frequencies_hz, **samples.angles_deg}
-    columns |= {f"{name} value".strip(): trace for name, trace in samples.traces.items()}
+    columns |= {f"{name or 'measured'} value": trace for name, trace in samples.traces.items()}
     for name, column in columns.items():
         bad = ~np.isfinite(column) | (column.real <= 0 if name == "frequency" else False)
         if bad.any():
@@ -119,7 +123,8 @@ def _equal(column: Array, wanted: str | float) -> Array:
 
 def _several(key: str, label: Array) -> InputError:
     values = distinct(label)
-    pair = f"{key}={listing(values[:1])}"
+    usable = [value for value in values if not is_reflection(str(value))] or values
+    pair = f"{key}={listing(usable[:1])}"
     example = pair if pair.replace("=", "").replace(".", "").isalnum() else f"'{pair}'"
     return InputError(
         f"it holds {len(values)} patterns, told apart by {key} ({listing(values)})."

@@ -34,6 +34,12 @@ def each(template):
     return ",".join(template.format(f) for f in GHZ)
 
 
+def side_cells(hertz, angle_deg):
+    """The middle table runs the other way."""
+    angle_deg = -angle_deg if hertz == 5e9 else angle_deg
+    return angle_deg, *polar(s21(hertz, angle_deg)), ""
+
+
 LAYOUTS = {
     "plain": PLAIN,
     "tabs": PLAIN.replace(",", "\t"),
@@ -75,6 +81,40 @@ LAYOUTS = {
         ",Time,Elevation,Azimuth,Pol,Frequency,Temp (°C),SNR (dB),S21 (dB),Phase",
         lambda f, a, s: (a + 61, "2026-01-02 10:00", 0, a, "V", f, 21.5, 50, *polar(s)),
     ),
+    "another language": long_form("Частота (ГГц),Угол (град),Амплитуда (дБ),Фаза (град)"),
+    "an unknown word in degrees": long_form("Freq (GHz),Mast (deg),Amp1 (dB),Phase1 (deg)"),
+    "introduced headings": long_form("# Columns: f_ghz angle_deg mag_db phase_deg", " "),
+    "units row, another column": table(
+        "Frequency,Angle,Gain,Phase,Humidity\nGHz,deg,dBi,deg,% RH",
+        lambda f, a, s: (f / 1e9, a, *polar(s), 40),
+    ),
+    "tabs that only align": long_form("Freq (GHz)\t\tAngle\tMag (dB)\t\tPhase", "\t"),
+    "thousands of empty rows": PLAIN + ",,,\n" * 20_000,
+    "totals in the margin": "," + PLAIN.replace("\n", "\n,")[:-1] + "Total,2e11,0,-900,-90\n",
+    "a detector's name": table("Mode," + HEADING, lambda f, a, s: ("Average", f, a, *polar(s))),
+    "terminal colours": f"\x1b[1;32m{HEADING}\x1b[0m\n{BODY}",
+    "merged frequency cells": table(HEADING, lambda f, a, s: (f if a == -60 else "", a, *polar(s))),
+    "loss": table("f,az,Insertion loss (dB),Phase", lambda f, a, s: (f, a, -db(s), deg(s))),
+    "commanded and actual": table(
+        "Freq,Commanded angle,Actual angle,dB,Phase", lambda f, a, s: (f, a + 3, a, *polar(s))
+    ),
+    "numbered positions": table(
+        "Position,Stage position (mm),Freq,Angle (deg),dB,Phase",
+        lambda f, a, s: (a / 10 + 7, a / 3, f, a, *polar(s)),
+    ),
+    "source power, reference, scatter": table(
+        "Freq,Angle,Power (dBm),Ref phase (deg),Phase std (deg),S21 (dB),Phase (deg)",
+        lambda f, a, s: (f, a, -10, a, 0.5, *polar(s)),
+    ),
+    "S12 measured, S21 a filler": table(
+        "f,az,S21 dB,S21 deg,S12 dB,S12 deg", lambda f, a, s: (f, a, -200, 0, *polar(s))
+    ),
+    "tables side by side": text_of(
+        f"{each('{} GHz,,,')}\n{each('Angle,dB,Phase,')}",
+        [[c for f in HERTZ for c in side_cells(f, a)] for a in ANGLES],
+    ),
+    "wide, bare hertz": wide("az," + ",".join(f"dB_{f:.0f},phase f={f:e}" for f in HERTZ), polar),
+    "wide, named once": wide("az," + each("{} GHz (dB),Phase (deg)"), polar),
     "wide": wide("Angle," + each("Mag {0} GHz (dB),Phase {0} GHz (deg)"), polar),
     "wide, in names": wide("az," + each("dB_{0}GHz,deg_{0}GHz").replace(".", "p"), polar),
     "wide, real": wide("az," + each("S21 re @ {0}GHz,S21 im @ {0}GHz"), lambda s: (s.real, s.imag)),
@@ -94,6 +134,12 @@ LAYOUTS = {
     ),
     "blocks": "Horn for 4.9 GHz\n" + blocks(lambda f: f"Cut at frequency = {f / 1e6} MHz, phi = 0"),
     "blocks, unit first": blocks(lambda f: f"# Freq (GHz): {f / 1e9}\n# IF bandwidth: 10 Hz"),
+    "blocks, thousands": blocks(lambda f: f"Frequency: {f / 1e6:,.1f} MHz"),
+    "blocks, thousands of hertz": blocks(lambda f: f"CW {f:,.0f} Hz"),
+    "blocks, numbered": blocks(lambda f: f"Frequency {f / 5e8 - 8:g} ({f / 1e9} GHz)"),
+    "blocks, other frequencies": blocks(
+        lambda f: f"Freq: {f / 1e9} GHz\nLO frequency: {f / 1e9 + 1} GHz\nPeak angle: {f / 1e9} deg"
+    ),
     "blocks, bare titles": blocks(lambda f: f"{f / 1e9} GHz"),
     "blocks, one heading": "Angle Mag(dB) Phase(deg)\n" + blocks(lambda f: f"f={f:e}", ""),
     "a block for each angle": "".join(

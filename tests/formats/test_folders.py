@@ -4,11 +4,19 @@ from station.errors import InputError
 from station.formats import folder, read_pattern
 from tests.formats.fixtures import (
     ANGLES,
+    HERTZ,
+    X_MM,
+    Y_MM,
     analyzer_csv,
     assert_is_the_fixture,
+    center,
+    db,
+    deg,
     plain_csv,
     pychamber_mdif,
+    s21,
     saved,
+    text_of,
     touchstone,
 )
 
@@ -31,6 +39,10 @@ def fill(path, name, text=touchstone):
         lambda a: f"{a + 61:03d}_2026-01-02_az{a}.s2p".replace("az-", "azm"),
         lambda a: f"pos1_45deg_slant_{a}.s2p".replace("-", "neg"),
         lambda a: f"{a}°/trace1.s2p",
+        lambda a: f"horn_{'neg' if a < 0 else 'pos'}{abs(a)}.s2p",
+        lambda a: f"horn {'minus' if a < 0 else 'plus'} {abs(a)} deg.s2p",
+        lambda a: f"pos{a // 10 + 7}_az{a}.s2p",
+        lambda a: f"{a}deg_2026-01-02T10-{a // 10 + 7:02d}.s2p",
     ],
 )
 def test_the_angle_is_found_in_the_name(tmp_path, name):
@@ -51,8 +63,29 @@ def test_a_comment_gives_the_angle(tmp_path):
     assert_is_the_fixture(read_pattern(tmp_path))
 
 
+def test_touchstone_is_known_by_its_content(tmp_path):
+    assert_is_the_fixture(read_pattern(fill(tmp_path, "{}deg.txt".format)))
+
+
 def test_analyzer_csv(tmp_path):
     assert_is_the_fixture(read_pattern(fill(tmp_path, lambda a: f"{a}deg.csv", analyzer_csv)))
+
+
+def test_all_the_files_together_show_their_units(tmp_path):
+    def text(angle):
+        # On boresight the phases could be radians, and the levels a linear 0 to 1.
+        relative = [(f, 1.05 * s21(f, angle) / s21(f, 0)) for f in HERTZ]
+        return text_of("Freq,Mag,Phase", [(f, db(s), deg(s) + 1) for f, s in relative])
+
+    pattern = read_pattern(fill(tmp_path, "{}deg.csv".format, text))
+    assert abs(pattern.values).max() == pytest.approx(1.05)
+    assert center(pattern) == pytest.approx((X_MM, Y_MM), abs=0.02)
+
+
+@pytest.mark.parametrize("options", ["  # s db ghz r 50", "# DB"])
+def test_option_line_in_any_order_and_with_defaults(tmp_path, options):
+    fill(tmp_path, "{}deg.s2p".format, lambda a: touchstone(a).replace("# GHz S DB R 50", options))
+    assert_is_the_fixture(read_pattern(tmp_path))
 
 
 def test_touchstone_2_with_the_other_order_in_utf16(tmp_path):
@@ -91,6 +124,9 @@ def test_two_cuts_in_one_folder(tmp_path, names, remedy, options):
     ("name", "message"),
     [
         (lambda a: f"sweep_{a // 10 + 6}.s2p", "may count the files"),
+        (lambda a: f"trace{a // 10 + 107 + (a > 0)}.s2p", "may count the files"),
+        (lambda a: f"az{a * 10}.s2p", "do not look like degrees"),
+        (lambda a: f"{a}deg.s2p" if a > -20 else f"left{-a}.s2p", "5 of its 13 files"),
         (lambda a: f"sweep_{a + 60}_{a * a}.s2p", "several numbers change"),
         (lambda a: f"sweep_{a * 100}.s2p", "do not look like degrees"),
         (lambda a: f"{chr(103 + a // 10)}.s2p", "no angle was found"),

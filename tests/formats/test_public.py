@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 
 from station.analysis import find_phase_center
 from station.errors import InputError
 from station.formats import read_pattern, read_planes
+from station.pattern import Pattern
 from tests.formats.fixtures import C, center
 
 GRASP = "grasp-cut-graspfile/example_GRASP_10-0-1_spherical_{}_thetaphi_farfield.cut"
@@ -22,6 +24,14 @@ def plain_fit_mm(pattern, sector_deg):
     return fit[:2] * 1e3 * C / (2 * np.pi * pattern.frequencies_hz[0])
 
 
+def integrated_fit_mm(pattern, about_deg, sector_deg):
+    """The same fit between the samples too, and about any direction."""
+    angles, first = np.unique((pattern.angles_deg + 180) % 360 - 180, return_index=True)
+    fine = np.linspace(about_deg - sector_deg, about_deg + sector_deg, 801)
+    field = CubicSpline(angles, pattern.values[0, first])(fine)
+    return plain_fit_mm(Pattern(fine, pattern.frequencies_hz[:1], field), 180)
+
+
 @pytest.mark.parametrize(
     ("file", "sector_deg", "step_deg", "axial_mm"),
     [
@@ -31,12 +41,20 @@ def plain_fit_mm(pattern, sector_deg):
     ],
 )
 def test_along_the_beam(patterns, file, sector_deg, step_deg, axial_mm):
+    """The figures are for a sector about theta = 0, and ours is about the beam.
+
+    The patch squints by 2.7°, which moves its center by 2.4 mm. So the reader is held to the
+    figure, and the result to the same plain fit with its sector turned onto the beam.
+    """
+    span_deg = sector_deg + step_deg / 2  # Each sample stands for half a step on either side.
     for plane, expected in zip(read_planes(patterns / "public" / file), axial_mm, strict=False):
         assert plain_fit_mm(plane, sector_deg)[0] == pytest.approx(expected, abs=0.06)
-        # Each sample stands for half a step on either side; the product integrates exactly.
-        same_span = {"sector_deg": sector_deg + step_deg / 2, "weights": "uniform"}
-        found = center(plane, frequency_hz=plane.frequencies_hz[0], **same_span)
-        assert found[0] == pytest.approx(expected, rel=0.03)
+        assert integrated_fit_mm(plane, 0, span_deg)[0] == pytest.approx(expected, rel=0.03)
+        options = {"frequency_hz": plane.frequencies_hz[0], "all_frequencies": False}
+        result = find_phase_center(plane, sector_deg=span_deg, weights="uniform", **options)
+        assert abs(result.beam_deg) < step_deg
+        about_the_beam = integrated_fit_mm(plane, result.beam_deg, span_deg)
+        assert (result.x_mm, result.y_mm) == pytest.approx(about_the_beam, rel=0.01, abs=0.05)
 
 
 def test_across_the_beam(patterns):

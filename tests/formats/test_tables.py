@@ -6,6 +6,7 @@ from station.formats import read_pattern
 from tests.formats.fixtures import (
     HERTZ,
     assert_is_the_fixture,
+    blocks,
     db,
     deg,
     saved,
@@ -29,6 +30,25 @@ def test_encodings(tmp_path, encoding):
     pattern = read_pattern(saved(tmp_path, text.replace("\n", "\r\n").encode(encoding)))
     assert_is_the_fixture(pattern)
     assert "Angle (°)" in pattern.source["columns"]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "heading"),
+    [
+        ("gbk", "频率(GHz),角度(°),幅度(dB),相位(°)"),
+        ("cp932", "周波数[GHz],角度[deg],振幅[dB],位相[deg]"),
+        ("cp949", "f (GHz),az (°),S21 (dB),∠S21 (°)"),
+        ("cp1251", "Частота (ГГц),Угол (°),Амплитуда (дБ),Фаза (°)"),
+    ],
+)
+def test_code_pages_of_other_scripts(tmp_path, encoding, heading):
+    assert_is_the_fixture(read_pattern(saved(tmp_path, long_form(heading).encode(encoding))))
+
+
+def test_an_angle_after_the_magnitude_is_the_phase_with_a_warning(tmp_path):
+    pattern = read_pattern(saved(tmp_path, long_form("f (GHz),Az,Mag (dB),Ang (deg)")))
+    assert_is_the_fixture(pattern)
+    assert "'Ang (deg)' was taken as the phase" in pattern.warnings[0]
 
 
 def one_frequency(heading, cells):
@@ -74,6 +94,16 @@ AMBIGUOUS = {
         "--columns angle=",
         {"columns": "angle=angle_deg"},
     ),
+    "two columns for one axis": (
+        table("f,Position,Angle,dB,Phase", lambda f, a, s: (f, a / 10 + 7, a, *polar(s))),
+        "both 'Position' and 'Angle'.*--columns angle=",
+        {"columns": "angle=3"},
+    ),
+    "bare frequencies in headings": (
+        wide("az," + each("dB_{0},phase_{0}"), polar),
+        "--units frequency=",
+        {"units": "frequency=GHz"},
+    ),
     "two cuts": (two_cuts("Roll,", [0], [90]), "--cut roll=0", {"cut": "roll=0"}),
     "two polarizations": (two_cuts("Pol,", "V", "H"), "--where polarization=V", {"where": "pol=v"}),
     "two heights": (
@@ -102,10 +132,9 @@ def test_ambiguity_names_the_flag_that_settles_it(tmp_path, case):
     assert_is_the_fixture(read_pattern(path, **options))
 
 
-def test_a_missing_frequency_is_asked_for(tmp_path):
-    path = saved(
-        tmp_path, "Horn, 2-18 GHz\n" + one_frequency("az,dB,phase", lambda a, s: (a, *polar(s)))
-    )
+@pytest.mark.parametrize("title", ["Horn, 2-18 GHz", "IF BW 1 MHz", "Cal frequency: 4 GHz"])
+def test_a_missing_frequency_is_asked_for(tmp_path, title):
+    path = saved(tmp_path, f"{title}\n" + one_frequency("az,dB,phase", lambda a, s: (a, *polar(s))))
     with pytest.raises(InputError, match="--frequency"):
         read_pattern(path)
     assert_is_the_fixture(read_pattern(path, frequency_hz=5e9), [5e9])
@@ -162,9 +191,17 @@ def with_line(number, text):
         (table(HEADING, lambda f, a, s: (f, a, "-inf", 0)), "zero at every angle"),
         (HEADING + "\n5e9,0,-20,10\n", "too few angles"),
         (table("f_mhz;az;dB;phase", lambda f, a, s: ("4,500", a, *polar(s)), ";"), "thousands"),
+        (blocks(lambda f: f"Frequency: {f / 1e6:,.0f} MHz"), "'4,500 MHz' cannot be read"),
+        (wide("az,dB_2_4GHz,deg_2_4GHz" + ",x" * 4, polar), "'2_4 GHz' cannot be read"),
+        (table("f,Position,dB,phase", lambda f, a, s: (f, 100 * a, *polar(s))), "motor steps"),
+        (long_form("f (GHz),az,dB,Phase (mrad)"), "not in degrees or radians"),
+        (long_form("f (GHz),Position (steps),dB,Phase"), "no angle column"),
+        (with_line(5, "\0\0\0"), "line 5: it has a zero byte"),
+        pytest.param("1," * 60_000, "limit of 50,000", id="too wide"),
         (HEADING, "no table of numbers"),
         ("", "empty"),
     ],
+    ids=lambda text: text[-30:],
 )
 def test_bad_tables_name_the_file_and_the_fault(tmp_path, text, message):
     with pytest.raises(InputError, match=f"pattern.txt.*{message}"):

@@ -18,7 +18,10 @@ COMMENT = re.compile(r"""[\s"]*(?:[#!%*]+|//)(?!N/A|VALUE!|NUM!|DIV/0)""")
 _REMARK = re.compile(r" [#!](?: |[a-z]).*")
 _PLAIN_ROW = re.compile(r'[ \t"]*[-+]?\.?\d[-+\d.eE,;|\t "]*')
 _SUMMARY = re.compile(r"total|sum|mean|average|avg|min|max|peak|count|std", re.IGNORECASE)
+_TABS = re.compile(r"\t\s*")
+_EMPTY = ' \t,;|"\xa0'
 _SAMPLE_LINES = 150
+_SAMPLE_CHARS = 1000
 
 
 class NoTable(InputError):
@@ -50,12 +53,14 @@ def find_blocks(lines: Sequence[str]) -> list[Block]:
     blocks: list[Block] = []
     text: list[tuple[int, str]] = []
     for line_number, line in enumerate(lines, 1):
-        if not line.strip(' \t,;|"\xa0'):
+        if not line.strip(_EMPTY):
             continue
         in_rows = bool(blocks) and not text
         if not (in_rows and _PLAIN_ROW.fullmatch(line)):
             row = _REMARK.sub("", line)
-            if COMMENT.match(line) or not _is_row(split_cells(row, delimiter), numeric, in_rows):
+            cells = split_cells(row, delimiter)
+            sums_up = in_rows and _is_summary(cells, split_cells(blocks[-1].rows[-1], delimiter))
+            if sums_up or COMMENT.match(line) or not _is_row(cells, numeric, in_rows):
                 text.append((line_number, line))
                 continue
             line = row
@@ -78,6 +83,21 @@ def drop_margin(blocks: list[Block]) -> None:
             block.preamble = [(n, line.removeprefix(mark)) for n, line in block.preamble]
 
 
+def close_up(blocks: list[Block]) -> None:
+    """Where runs of tabs only line the columns up on a screen, count each run as one."""
+
+    def filled(line: str) -> list[int]:
+        return [i for i, cell in enumerate(line.split("\t")) if cell.strip(" #%!")]
+
+    for block in blocks:
+        if block.delimiter == "\t" and block.preamble:
+            lines = [block.preamble[-1][1], *block.rows[:: max(1, len(block.rows) // 50)]]
+            layouts = {tuple(filled(line)) for line in lines}
+            if len(layouts) > 1 and len(set(map(len, layouts))) == 1:
+                block.rows = [_TABS.sub("\t", row.strip()) for row in block.rows]
+                block.preamble[-1] = (block.preamble[-1][0], _TABS.sub("\t", lines[0].strip()))
+
+
 def is_numeric(cell: str) -> bool:
     """A number or NaN, but not a blank."""
     return bool(tidy(cell).strip("-—")) and quantity(cell) is not None
@@ -85,9 +105,10 @@ def is_numeric(cell: str) -> bool:
 
 def _layout(lines: Sequence[str]) -> tuple[str | None, tuple[int, ...]]:
     """The delimiter under which most cells are numbers, and which columns those usually are."""
+    lines = [line for line in lines if line.strip(_EMPTY)]
     step = max(1, len(lines) // _SAMPLE_LINES) | 1
     sample = [*lines[:_SAMPLE_LINES:3], *lines[::step]]
-    sample = [_REMARK.sub("", line[:20_000]) for line in sample if not COMMENT.match(line)]
+    sample = [_REMARK.sub("", line[:_SAMPLE_CHARS]) for line in sample if not COMMENT.match(line)]
     best: tuple[float, str | None, tuple[int, ...]] = (0.0, None, ())
     for delimiter in _DELIMITERS:
         shapes: Counter[tuple[int, ...]] = Counter()
@@ -110,6 +131,12 @@ def _layout(lines: Sequence[str]) -> tuple[str | None, tuple[int, ...]]:
     return best[1], best[2]
 
 
+def _is_summary(cells: list[str], above: list[str]) -> bool:
+    """A row of totals, unless such words label every row, as the name of a detector would."""
+    label, previous = (next(filter(None, map(tidy, row)), "") for row in (cells, above))
+    return bool(_SUMMARY.match(label)) and not _SUMMARY.match(previous)
+
+
 def _is_row(cells: list[str], numeric: tuple[int, ...], in_rows: bool) -> bool:
     """Damaged rows count as rows, so that they are reported and not passed over as text."""
     found = [i < len(cells) and is_numeric(cells[i]) for i in numeric]
@@ -119,7 +146,6 @@ def _is_row(cells: list[str], numeric: tuple[int, ...], in_rows: bool) -> bool:
         titled = sum(found) == 1 and re.search("hz|deg|°", " ".join(cells), re.IGNORECASE)
         return not titled and (in_rows or (whole and 2 * sum(found) > len(found)))
     first = tidy(cells[numeric[0]]) if whole else ""
-    label = next((tidy(cell) for cell in cells if tidy(cell)), "")
-    if not (in_rows and whole and 2 * sum(found) >= len(found)) or _SUMMARY.match(label):
+    if not (in_rows and whole and 2 * sum(found) >= len(found)):
         return False
     return parse_heading(first.rstrip(":=")).role not in ("angle", "frequency")

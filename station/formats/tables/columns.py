@@ -1,29 +1,28 @@
-"""A block's cells as columns of numbers, and those in degrees, hertz or linear field."""
+"""A block's cells as columns of numbers."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
 from station.errors import InputError
 from station.formats.cells import plain_table, quantity, tidy
-from station.formats.free_text import no_frequency_unit
 from station.formats.headings import Heading
 from station.formats.samples import Array, check_point_count
 from station.formats.tables.blocks import Block, split_cells
-from station.pattern import FloatArray
-from station.units import HERTZ_PER, LEAST_BARE_HZ
+from station.units import HERTZ_PER
 
-VOLTS_PER = {"mv": 1e-3, "uv": 1e-6, "kv": 1e3}
-_FULL_TURN_RAD = 2 * np.pi + 0.01
+MAX_COLUMNS = 50_000
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
     #: Real or complex. NaN where a cell is empty or is not a number.
     values: Array
@@ -44,9 +43,21 @@ class Column:
             raise InputError(self.fault)
         return self.values
 
+    def fill_merged_cells(self) -> None:
+        """A value written once above a run of empty cells holds for all of them."""
+        written = np.flatnonzero(~np.isnan(self.values))
+        runs = np.diff(written, append=self.values.size)
+        if written.size and written[0] == 0 and runs.min() == runs.max():
+            self.values = np.repeat(self.values[written], runs)
+
 
 def read_columns(block: Block) -> list[Column]:
     rows = block.rows
+    if (width := len(rows[0].split(block.delimiter))) > MAX_COLUMNS:
+        raise InputError(
+            f"line {block.lines[0]}: {width:,} columns are more than the limit of "
+            f"{MAX_COLUMNS:,}. Export a row for each angle and frequency."
+        )
     if block.delimiter != "," and "," in rows[0] and not any("." in row for row in rows):
         rows = [row.replace(",", ".") for row in rows]
     if (table := plain_table(rows, block.delimiter)) is not None:
@@ -102,9 +113,15 @@ def _decimal_mark(columns: list[list[str]]) -> str:
 
 def _column(cells: list[str], lines: Sequence[int], mark: str) -> Column:
     other_mark = {".": ",", ",": "."}.get(mark)
+    joined = "".join(cells)
+    if "_" not in joined and not (other_mark and other_mark in joined):
+        plain = [cell.replace(",", ".") for cell in cells] if mark == "," else cells
+        with suppress(ValueError):  # The quick way, for a column of ordinary numbers.
+            return Column(np.array(list(map(float, plain))))
     values, units, fault = [], set(), ""
+    read, shown = cache(quantity), cache(tidy)  # Labels repeat.
     for cell, line in zip(cells, lines, strict=True):
-        parsed = quantity(cell)
+        parsed = read(cell)
         value, unit = parsed or (np.nan, "")
         if parsed is None and not fault:
             fault = f"line {line}: {tidy(cell)[:40]!r} is not a number. Correct or remove the row."
@@ -119,98 +136,5 @@ def _column(cells: list[str], lines: Sequence[int], mark: str) -> Column:
         fault = fault or f"line {lines[0]}: a column mixes units. Use one unit all the way down."
     column = Column(np.array(values), cell_unit=max(units), fault=fault)
     if fault:
-        column.cells = np.array([tidy(cell) for cell in cells], dtype=object)
+        column.cells = np.array(list(map(shown, cells)), dtype=object)
     return column
-
-
-class Units:
-    """Converts columns, asks where a unit is in doubt, and keeps a record of what it took."""
-
-    def __init__(self, given: dict[str, str]) -> None:
-        self.given = given
-        self.taken: dict[str, str] = {}
-        self.warnings: list[str] = []
-        self._judged = ""
-
-    def hertz(self, column: Column) -> FloatArray:
-        values = column.numbers().real
-        unit = column.cell_unit or self.given.get("frequency") or column.unit
-        if unit not in HERTZ_PER:
-            if (small := values[values < LEAST_BARE_HZ]).size:
-                raise no_frequency_unit(small[0])
-            unit = ""
-        self._note("frequency", unit[:-2].upper().replace("K", "k") + "Hz", stated=bool(unit))
-        # To the millihertz, so that 4.1 GHz and 4100 MHz are one frequency.
-        return np.asarray(np.round(values * HERTZ_PER.get(unit, 1.0), 3))
-
-    def angle_deg(self, column: Column, largest: float) -> FloatArray:
-        """`largest` is the greatest size of any angle in the table that has no unit."""
-        unit = self.given.get("angle") or column.unit
-        if unit not in ("deg", "rad") and 0 < largest <= _FULL_TURN_RAD:
-            raise _degrees_or_radians("angle", column, largest)
-        return self._degrees("angle", column, unit)
-
-    def phase_deg(self, column: Column, alike: Sequence[Column]) -> FloatArray:
-        """`alike` are the table's phase columns, which together show the unit."""
-        unit = self.given.get("phase") or column.unit
-        if unit not in ("deg", "rad") and "phase" not in self.taken:
-            size = max(largest_of(other.values) for other in alike)
-            if 0 < size <= _FULL_TURN_RAD:
-                raise _degrees_or_radians("phase", column, size)
-            if max(largest_of(np.diff(other.values)) for other in alike) < np.pi:
-                self.warnings.append(
-                    "The phase has no unit and was taken as degrees. If it is unwrapped "
-                    "radians, give --units phase=rad."
-                )
-        return self._degrees("phase", column, unit)
-
-    def field(self, column: Column, alike: Sequence[Column]) -> FloatArray:
-        """Linear field strength. `alike` are the table's magnitude columns."""
-        values = column.numbers().real
-        stated = self.given.get("magnitude") or column.unit
-        unit = stated if stated in ("db", "linear", "power", *VOLTS_PER) else ""
-        if not unit:
-            unit = self._judged = self._judged or self._magnitude_unit(column, alike)
-        # CST names the quantity only in its first column, such as Abs(Dir.).
-        named = [column, *(c for c in alike[:1] if c.heading.text.lower().startswith("abs("))]
-        if unit == "linear" and "magnitude" not in self.given:
-            unit = "power" if any(c.heading.is_power for c in named) else unit
-        self._note("magnitude", "dB" if unit == "db" else unit, stated=bool(stated))
-        if unit == "db":
-            return np.asarray(10 ** (values / 20))
-        if (values < 0).any():
-            raise InputError(
-                f"the column {column.heading.text!r} has negative values, so it is not a linear "
-                "magnitude. If it is in dB, give --units magnitude=dB."
-            )
-        return np.asarray(np.sqrt(values) if unit == "power" else values * VOLTS_PER.get(unit, 1))
-
-    def _magnitude_unit(self, column: Column, alike: Sequence[Column]) -> str:
-        bare = [other.values.real for other in alike if not other.unit] or [column.values.real]
-        if any((values < 0).any() for values in bare):
-            return "db"
-        if max(map(largest_of, bare)) <= 1.001 or "[]" in column.heading.text:
-            return "linear"
-        raise InputError(
-            f"the column {column.heading.text!r} has no unit, and its values could be dB or "
-            "linear. Give --units magnitude=dB, magnitude=linear or magnitude=power."
-        )
-
-    def _degrees(self, quantity: str, column: Column, unit: str) -> FloatArray:
-        values = column.numbers().real
-        self._note(quantity, "rad" if unit == "rad" else "deg", stated=unit in ("deg", "rad"))
-        return np.asarray(np.degrees(values) if unit == "rad" else values)
-
-    def _note(self, quantity: str, unit: str, *, stated: bool) -> None:
-        self.taken.setdefault(quantity, unit if stated else f"{unit} (judged by the values)")
-
-
-def largest_of(values: Array) -> float:
-    return float(np.abs(values[np.isfinite(values)]).max(initial=0))
-
-
-def _degrees_or_radians(quantity: str, column: Column, largest: float) -> InputError:
-    return InputError(
-        f"the column {column.heading.text!r} has no unit and stays within ±{largest:.3g}, so it "
-        f"may be radians. Give --units {quantity}=rad or --units {quantity}=deg."
-    )

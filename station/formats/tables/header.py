@@ -18,6 +18,8 @@ from station.units import HERTZ_PER
 COLUMNS_HINT = "--columns angle_deg,magnitude_db,phase_deg (a name for each column, - to skip one)"
 
 _MOST_LINES_UP = 30
+_LONE_NUMBER = re.compile(r"(?<![^\W_])\d+(?:[.,p]\d+)?(?![^\W_])")
+_INTRODUCTION = re.compile(r"^\s*(?:columns?|fields|format)\s*:\s*", re.IGNORECASE)
 # Headings above space-separated numbers have spaces of their own.
 _SPACED = (
     r'"[^"]*"',
@@ -63,10 +65,12 @@ def find_headings(
                 "numbers. Correct or remove it."
             )
     if main - 1 in rows and len(set(headings) - {""}) < width - headings.count(""):
-        above = _with_numbers_named(rows[main - 1], unit, above=True)
-        if len(above) == width and sum(map(bool, above[1:])) >= 2:
-            headings = _under(above, headings)
+        above = rows[main - 1]
+        kinds = {number(cell) is not None for cell in above[1:] if cell}
+        if len(above) == width and sum(map(bool, above)) >= 2 and len(kinds) == 1:
+            headings = _under(_with_numbers_named(above, unit, above=True), headings)
             used.add(main - 1)
+    headings = _with_unit(headings, unit) if unit else headings
     return headings, [line for i, line in enumerate(lines) if i not in used]
 
 
@@ -119,6 +123,7 @@ def _column_index(headings: list[Heading], column: str) -> int:
 def _cells(line: str, delimiter: str | None, width: int) -> list[str]:
     if comment := COMMENT.match(line):
         line = '"' * (comment[0].count('"') % 2) + line[comment.end() :]
+    line = _INTRODUCTION.sub("", line)
     cells = [tidy(cell) for cell in split_cells(line, delimiter)] if delimiter else []
     while len(cells) > width and not cells[-1]:
         cells.pop()
@@ -153,7 +158,9 @@ def _qualifies(cells: list[str]) -> bool:
     headings = [parse_heading(cell) for cell in cells if cell.strip("-()[] ")]
     if len(headings) > 2 and headings[0].role == "frequency" and all(map(is_numeric, cells[1:])):
         return True
-    return bool(headings) and all(h.only_unit or (h.constants and not h.rest) for h in headings)
+    fitting = sum(bool(h.only_unit or (h.constants and not h.rest)) for h in headings)
+    # A column that is not ours may have any unit.
+    return 2 * fitting > len(headings) and sum(map(is_numeric, cells)) < 2
 
 
 def _with_numbers_named(cells: list[str], unit: str, *, above: bool) -> list[str]:
@@ -170,6 +177,13 @@ def _with_numbers_named(cells: list[str], unit: str, *, above: bool) -> list[str
         f"{in_hertz(repr(value), unit):.15g} Hz" if (value := number(cell)) else cell
         for cell in cells[1:]
     ]
+
+
+def _with_unit(headings: list[str], unit: str) -> list[str]:
+    """With no frequency elsewhere, the user's unit is for the number in "mag_2400"."""
+    if any(h.role == "frequency" or h.constants for h in map(parse_heading, headings)):
+        return headings
+    return [_LONE_NUMBER.sub(rf"\g<0>{unit}", text, count=1) for text in headings]
 
 
 def _under(above: list[str], headings: list[str]) -> list[str]:

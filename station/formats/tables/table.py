@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from station.formats.free_text import unclear_frequency
 from station.formats.headings import key_of, parse_heading
 from station.formats.options import ReadOptions
 from station.formats.samples import Samples, join, listing, repeated
-from station.formats.tables.columns import Column, Units, largest_of
+from station.formats.tables.columns import Column
 from station.formats.tables.parts import Constants, Part, find_parts
+from station.formats.tables.scales import Units
 from station.formats.tables.traces import build_traces
 
 # Fewer values of an angle than this are a few separate cuts, not a sphere.
@@ -20,20 +21,18 @@ _LEAST_SPHERE_STEPS = 5
 
 
 def read_table(lines: Sequence[str], options: ReadOptions) -> Samples:
-    return samples_from(find_parts(lines, options), options, "table")
+    parts = find_parts(lines, options)
+    return samples_from(parts, units_of(parts, options))
 
 
-def samples_from(parts: list[Part], options: ReadOptions, kind: str) -> Samples:
+def units_of(parts: Iterable[Part], options: ReadOptions) -> Units:
+    return Units(options.units, (c for p in parts for c in (*p.angles.values(), *p.values)))
+
+
+def samples_from(parts: list[Part], units: Units, kind: str = "table") -> Samples:
     _keep_what_varies(parts)
-    parts = _merged(parts)
-    by_role: dict[str, list[Column]] = defaultdict(list)
-    for part in parts:
-        for column in (*part.angles.values(), *part.values):
-            by_role[column.heading.role].append(column)
-    largest = max((largest_of(c.values) for c in by_role["angle"] if not c.unit), default=0.0)
-    units = Units(dict(options.units))
     used: list[Column] = []
-    samples = join([_samples(part, units, by_role, largest, used) for part in parts])
+    samples = join([_samples(part, units, used) for part in _merged(parts)])
     headings = list(dict.fromkeys(column.heading.text for column in used))
     kind = _producer(headings) or kind
     if kind.startswith("CST"):
@@ -45,11 +44,18 @@ def samples_from(parts: list[Part], options: ReadOptions, kind: str) -> Samples:
     )
     samples.source = {
         "format": kind,
-        "columns": listing(headings, 10),
+        "columns": _describe(used),
         "units": ", ".join(f"{name} in {unit}" for name, unit in units.taken.items()),
     }
     samples.warnings += dict.fromkeys(units.warnings)
     return samples
+
+
+def _describe(used: list[Column]) -> str:
+    by_role: dict[str, dict[str, None]] = {}
+    for column in used:
+        by_role.setdefault(column.heading.role, {})[repr(column.heading.text)] = None
+    return "; ".join(f"{role} {listing(texts, 3)}" for role, texts in by_role.items())
 
 
 def _producer(headings: list[str]) -> str:
@@ -91,19 +97,19 @@ def _merged(parts: list[Part]) -> list[Part]:
     return merged
 
 
-def _samples(
-    part: Part, units: Units, by_role: dict[str, list[Column]], largest: float, used: list[Column]
-) -> Samples:
+def _samples(part: Part, units: Units, used: list[Column]) -> Samples:
     count = part.lines.size
     constants: Constants = dict(part.constants)
     stated_hz = constants.pop("frequency", np.nan)
     if part.frequency:
         frequencies_hz = units.hertz(part.frequency)
         used.append(part.frequency)
+    elif isinstance(stated_hz, str):
+        raise unclear_frequency(stated_hz)
     else:
-        frequencies_hz = repeated(stated_hz if isinstance(stated_hz, float) else np.nan, count)
-    angles = {name: units.angle_deg(column, largest) for name, column in part.angles.items()}
-    traces, sources = build_traces(part.values, units, by_role)
+        frequencies_hz = repeated(stated_hz, count)
+    angles = {name: units.angle_deg(column) for name, column in part.angles.items()}
+    traces, sources = build_traces(part.values, units)
     used += [*part.angles.values(), *sources]
     labels = {
         key_of(column.heading.text) or "unheaded": (

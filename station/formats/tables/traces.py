@@ -11,7 +11,8 @@ import numpy as np
 from station.errors import InputError
 from station.formats.components import is_reflection
 from station.formats.samples import from_polar, listing
-from station.formats.tables.columns import VOLTS_PER, Column, Units
+from station.formats.tables.columns import Column
+from station.formats.tables.scales import VOLTS_PER, Units
 from station.pattern import ComplexArray
 
 _NO_MAGNITUDE = (
@@ -34,7 +35,7 @@ class _Trace:
 
 
 def build_traces(
-    columns: Sequence[Column], units: Units, by_role: dict[str, list[Column]]
+    columns: Sequence[Column], units: Units
 ) -> tuple[dict[str, ComplexArray], list[Column]]:
     """The traces by name, and the columns that went into them."""
     traces = _gather(columns)
@@ -53,7 +54,7 @@ def build_traces(
     for trace in complete:
         unique = trace.name and counts[trace.name] == 1
         name = trace.name if unique else f"{trace.name} {trace.rest}".strip()
-        built[name], parts = _values(trace, units, by_role)
+        built[name], parts = _values(trace, units)
         used += parts
     return built, used
 
@@ -99,9 +100,7 @@ def _adopt(trace: _Trace, role: str, traces: list[_Trace]) -> None:
         traces.remove(free[0])
 
 
-def _values(
-    trace: _Trace, units: Units, by_role: dict[str, list[Column]]
-) -> tuple[ComplexArray, list[Column]]:
+def _values(trace: _Trace, units: Units) -> tuple[ComplexArray, list[Column]]:
     parts = trace.parts
     if trace.has("complex"):
         return parts["complex"].numbers(), [parts["complex"]]
@@ -109,9 +108,9 @@ def _values(
         pair = [parts["real"], parts["imaginary"]]
         real, imaginary = (c.numbers() * VOLTS_PER.get(c.unit, 1.0) for c in pair)
         return real + 1j * imaginary, pair
-    phase_deg = units.phase_deg(parts["phase"], by_role["phase"])
+    phase_deg = units.phase_deg(parts["phase"])
     if not trace.has("magnitude"):
         units.warnings.append(_NO_MAGNITUDE)
         return from_polar(np.ones(phase_deg.size), phase_deg), [parts["phase"]]
-    magnitude = units.field(parts["magnitude"], by_role["magnitude"])
+    magnitude = units.field(parts["magnitude"])
     return from_polar(magnitude, phase_deg), [parts["magnitude"], parts["phase"]]

@@ -12,7 +12,7 @@ from station.formats.options import ReadOptions
 from station.formats.samples import Samples, check_point_count, listing, naming
 from station.formats.tables.blocks import NoTable
 from station.formats.tables.parts import Part, find_parts
-from station.formats.tables.table import samples_from
+from station.formats.tables.table import samples_from, units_of
 
 
 def read_workbook(data: bytes, options: ReadOptions) -> Samples:
@@ -34,7 +34,7 @@ def read_workbook(data: bytes, options: ReadOptions) -> Samples:
         longest = max(refusals, key=lambda name: len(sheets[name]), default=None)
         raise InputError("the workbook has no sheets.") if longest is None else refusals[longest]
     read = [name for name in sheets if name not in refusals]
-    return samples_from(parts, options, f"Excel workbook, sheet {listing(read)}")
+    return samples_from(parts, units_of(parts, options), f"Excel workbook, sheet {listing(read)}")
 
 
 def _sheets(data: bytes) -> dict[str, list[str]]:
