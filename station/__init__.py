@@ -6,6 +6,7 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from station.acceptance import run_plan
     from station.analysis import find_phase_center, rereference
     from station.chamber import Chamber
     from station.errors import InputError, StationError, Stopped
@@ -32,9 +33,11 @@ __all__ = [
     "read_pattern",
     "rereference",
     "resume",
+    "run_plan",
 ]
 
 _HOMES = {
+    "station.acceptance": ("run_plan",),
     "station.analysis": ("find_phase_center", "rereference"),
     "station.chamber": ("Chamber",),
     "station.opening": ("connect", "resume"),

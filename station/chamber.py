@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from station.alignment.loop import Verdict
 from station.config import Config
@@ -82,7 +82,9 @@ class Chamber:
     def align(self, out: str | Path | None = None) -> Alignment:
         """Center the antenna. Not converging is an outcome; a fault raises."""
         with self.job("align", out) as job:
-            return job.align()
+            ending = job.align()
+        # Inside a longer job the run has not ended yet.
+        return self.last or ending
 
     def measure(
         self, out: str | Path | None = None, *, span_deg: tuple[float, float] | None = None
@@ -99,8 +101,17 @@ class Chamber:
         return self.last
 
     @contextlib.contextmanager
-    def job(self, name: str = "script", out: str | Path | None = None) -> Iterator[Job]:
-        """One run, however many steps it takes. Any exception stops every axis."""
+    def job(
+        self,
+        name: str = "script",
+        out: str | Path | None = None,
+        *,
+        facts: Mapping[str, Any] | None = None,
+    ) -> Iterator[Job]:
+        """One run, however many steps it takes. Any exception stops every axis.
+
+        `facts` are stored as by `Job.add_fact`, before any instrument can fail.
+        """
         if self._job is not None:
             yield self._job
             return
@@ -123,6 +134,8 @@ class Chamber:
             self.listen(job.collect_warning)
             try:
                 self._events.emit(RunStarted(folder, name, self.dry_run))
+                for key, value in (facts or {}).items():
+                    job.add_fact(key, value)
                 job.prepare(self._axes_to_home())
                 yield job
                 interlock.check()
@@ -200,7 +213,8 @@ class Chamber:
             )
         elif isinstance(error, SettingsError):
             error = InputError(str(error))
-        context.interlock = Interlock(lambda: None)
+        # A second stop must not break into the first.
+        context.interlock = Interlock.disarmed()
         with context.spending("stopping"):
             troubles = self.rig.stop_all(error) if error else []
             earlier = resuming.unrestored_settings(resumed) if resumed and not self.dry_run else []

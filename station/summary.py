@@ -54,6 +54,11 @@ class Alignment:
     def exit_code(self) -> int:
         return _EXIT_CODES.get(self.outcome, 1)
 
+    def _repr_html_(self) -> str:
+        from station.report import notebook_html
+
+        return notebook_html(self)
+
     def to_dict(self) -> dict[str, Any]:
         plain = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
         plain |= {

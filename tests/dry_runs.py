@@ -1,16 +1,42 @@
 """Dry runs for tests and benchmarks."""
 
+import contextlib
+import json
 import math
 import os
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 
 import station
+from station.config import load_config
+from station.dry_run import addresses, simulate
+
+#: A fast table takes fewer sweeps, and so less of the tests' time.
+FAST = {"turntable.speed_deg_per_s": 20, "turntable.acceleration_deg_per_s2": 40}
 
 
 def dry_chamber(folder, settings=(), config=None, **keywords):
     overrides = {"chamber.report": False, "chamber.runs_folder": str(folder), **dict(settings)}
     return station.connect(config, dry_run=True, overrides=overrides, **keywords)
+
+
+@contextlib.contextmanager
+def standing_rig(folder, settings=()):
+    """The built-in rig's simulators, and a file that points a run that is not dry at them."""
+    config = load_config(None, dict(settings))
+    with simulate(config) as rig:
+        where = addresses(rig)
+        tables = {
+            name: table.model_dump(exclude_defaults=True) for name, table in config.axes().items()
+        }
+        tables = {name: keys | {"port": where[name]} for name, keys in tables.items()}
+        tables["vna"] = config.vna.model_dump(exclude_defaults=True) | {"resource": where["vna"]}
+        tables["chamber"] = {"range_m": 3, "runs_folder": str(folder), "report": False}
+        lines = [
+            f"{n}.{k} = {json.dumps(v)}\n" for n, keys in tables.items() for k, v in keys.items()
+        ]
+        (folder / "rig.toml").write_text("".join(lines), encoding="utf-8")
+        yield rig, folder / "rig.toml"
 
 
 def aligned(settings=(), **keywords):
@@ -38,6 +64,14 @@ def past_limits(chamber):
         for target in map(mover.plan.to_station, chamber.simulated.motors[name].targets)
         if not mover.plan.limits[0] - 0.01 <= target <= mover.plan.limits[1] + 0.01
     ]
+
+
+def of_kind(heard, kind):
+    return [event for event in heard if isinstance(event, kind)]
+
+
+def anything_moving(chamber):
+    return any(motor.moving for motor in chamber.simulated.motors.values())
 
 
 def in_parallel(trial, cases):

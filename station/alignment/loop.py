@@ -19,9 +19,10 @@ from station.result import PhaseCenter
 from station.scanning.scanner import Scanner, ScanRequest
 
 _TYPICAL_MOVE_S = 8.0
-_SURE_SIGMAS, _LIKELY_SIGMAS = 3.0, 2.0
+_LIKELY_SIGMAS, _SURE_SIGMAS, _PLAIN_SIGMAS = 2.0, 3.0, 4.0
 _SMALLEST_MOVE = 0.15
 _MOST_DOUBTFUL_SCANS = 3
+_PROOF_TOLERANCES = 5
 _STAGE_FAULTS = {
     "stuck": (
         "stage_not_moving",
@@ -88,6 +89,8 @@ class Loop:
         result = last.result
         if not result.trusted:
             return self._doubt() or (0.0, 0.0)
+        if "featureless" in result.flags:
+            return self._prove(model)
         if noise.within_tolerance(result, tolerance_mm):
             return Verdict("converged", f"Centered: {self._standing(result)}.")
         if model and model.state in _STAGE_FAULTS:
@@ -99,7 +102,10 @@ class Loop:
         needed = noise.averages_needed(last, tolerance_mm)
         can_average = min(needed, self._config.align.max_averages) > last.averages
         can_pass = 2 * noise.uncertainty_mm(result) < tolerance_mm
-        threshold = _LIKELY_SIGMAS if can_pass and not can_average else _SURE_SIGMAS
+        threshold = _SURE_SIGMAS
+        if not can_average:
+            # With no pass to be had, a move has to be plainly called for.
+            threshold = _LIKELY_SIGMAS if can_pass else _PLAIN_SIGMAS
         if (
             noise.sigmas(result, shift) < threshold
             or math.hypot(*shift) < _SMALLEST_MOVE * tolerance_mm
@@ -171,6 +177,26 @@ class Loop:
         reasons = " ".join(last.result.warnings)
         return Verdict(
             "untrusted", f"The result cannot be trusted, so nothing moves on it. {reasons}"
+        )
+
+    def _prove(self, model: StageModel | None) -> Verdict | tuple[float, float]:
+        """Only a move can tell a centered point source from a signal that bypasses the antenna."""
+        if model and len(self.scans) == 1 < self._config.align.max_scans:
+            along = model.matrix[:, 0] * _PROOF_TOLERANCES * self._tolerance_mm
+            moves = (
+                self._stage.plan(model, along.tolist()),
+                self._stage.plan(model, (-along).tolist()),
+            )
+            move = max(moves, key=lambda each: each.longest_mm)
+            if not self._stage.too_long(move):
+                self._context.notice("The signal is the same at every angle: moving, to test it.")
+                self._stage.move(move)
+                return move.shift_mm
+        return Verdict(
+            "no_pattern",
+            "Nothing that moved has changed the signal, so it may not pass through the "
+            "antenna. Check the cables and vna.parameter. If they are right, shift the antenna by "
+            "a few millimetres and align again.",
         )
 
     def _unsure(self, result: PhaseCenter) -> Verdict:

@@ -19,7 +19,7 @@ class Context:
     def __init__(self, clock: Clock, events: Events) -> None:
         self.clock = clock
         self.events = events
-        self.interlock = Interlock(lambda: None)
+        self.interlock = Interlock.disarmed()
         #: When each port was last polled, since its axes share the controller's limit.
         self.polled_s: dict[str, float] = {}
         self.restart()

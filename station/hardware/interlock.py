@@ -7,6 +7,7 @@ import socket
 import sys
 import threading
 from collections.abc import Callable, Iterator
+from typing import Self
 
 from station.errors import Stopped
 
@@ -34,12 +35,19 @@ class Interlock:
         self._halted = threading.Event()
         self._interruptible = False
 
+    @classmethod
+    def disarmed(cls) -> Self:
+        interlock = cls(lambda: None)
+        interlock.disarm()
+        return interlock
+
     def trip(self, reason: str) -> None:
         """Safe from any thread and from a signal handler. Only the first call acts."""
         if self._first.acquire(blocking=False):
             self.reason = reason
             try:
                 self._halt_all()
+                self._wake_main_thread()
             finally:
                 self._halted.set()
 
@@ -80,6 +88,17 @@ class Interlock:
             stack.enter_context(self._watching())
             stack.enter_context(self._catching_console_close())
             yield
+
+    def _wake_main_thread(self) -> None:
+        """Ends a prompt or a long sweep. On Windows the run ends once that is over."""
+        main = threading.main_thread()
+        waiting = self._interruptible and threading.current_thread() is not main
+        if (
+            sys.platform != "win32"
+            and waiting
+            and signal.getsignal(signal.SIGINT) == self._on_signal
+        ):
+            signal.pthread_kill(main.ident or 0, signal.SIGINT)
 
     def _on_signal(self, number: int, frame: object) -> None:
         self.trip(_SIGNALS[number])

@@ -35,9 +35,11 @@ class Rig:
         self.is_open = False
         links = Links(context.clock, log)
         try:
-            settings = VnaSettings(
-                resource=self._addresses["vna"], **config.vna.model_dump(include=_VNA_KEYS)
-            )
+            keys = config.vna.model_dump(include=_VNA_KEYS)
+            if addresses:
+                # A rehearsal must work on a PC that lacks the chamber's VISA library.
+                keys["visa_library"] = "@py"
+            settings = VnaSettings(resource=self._addresses["vna"], **keys)
             vna = driver_class("vna", config.vna.driver)(settings, links)
             self.receiver = Receiver(config.vna, vna, context)
             self.movers: dict[str, Mover] = {}

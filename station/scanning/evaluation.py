@@ -13,14 +13,16 @@ from station.result import PhaseCenter
 from station.scanning.legs import legs_of
 from station.scanning.record import ScanRecord
 from station.scanning.revisits import Revisits, fit_revisits
+from station.scanning.timing import timing_covariance_mm2
 
 # Beyond this, revisits could be a whole turn of phase out.
 _MOST_DRIFT_DEG = 120.0
+_FLAT = 0.003
 
 
 class Cut:
     def __init__(self, record: ScanRecord) -> None:
-        legs = legs_of(record)
+        self._legs = legs = legs_of(record)
         if not legs:
             raise InputError("The scan holds no usable sweeps. Measure again.")
         self._revisits = revisits = fit_revisits(legs, record.frequencies_hz)
@@ -59,7 +61,7 @@ class Cut:
     def _revisit_covariance(
         self, result: PhaseCenter, revisits: Revisits, options: dict[str, Any]
     ) -> np.ndarray:
-        """How far the center moves when drift and delay are off by their own uncertainty."""
+        """How far the center moves when drift, delay and timing are off by their uncertainty."""
         fitted = result.pattern or self.pattern
         row = int(np.abs(fitted.frequencies_hz - result.frequency_hz).argmin())
 
@@ -83,7 +85,9 @@ class Cut:
         nominal = center(0.0, 0.0)
         errors = [error for error in revisits.errors(result.frequency_hz) if error.any()]
         shifts = np.array([center(*error) - nominal for error in errors]).reshape(-1, 2)
-        return np.asarray(shifts.T @ shifts)
+        power = np.abs(fitted.values[row]) ** 2
+        timing = timing_covariance_mm2(self._legs, result, fitted.angles_deg, power)
+        return np.asarray(shifts.T @ shifts + timing)
 
     @staticmethod
     def _widened(result: PhaseCenter, revisits: Revisits, extra: np.ndarray) -> PhaseCenter:
@@ -102,6 +106,22 @@ class Cut:
 def covariance_mm2(result: PhaseCenter) -> np.ndarray:
     cross = result.correlation_xy * result.u_x_mm * result.u_y_mm
     return np.array([[result.u_x_mm**2, cross], [cross, result.u_y_mm**2]])
+
+
+def marked_if_featureless(result: PhaseCenter) -> PhaseCenter:
+    """A leak or a cable reads as a perfectly centered antenna."""
+    assert result.pattern is not None
+    row = np.abs(result.pattern.frequencies_hz - result.frequency_hz).argmin()
+    values = result.pattern.values[row]
+    noise = float(np.median(np.abs(np.diff(values, 2))))
+    if values.std() > noise + _FLAT * abs(values.mean()):
+        return result
+    warning = (
+        "The signal does not change as the table turns. Unless the antenna is a centered point "
+        "source, it bypasses the antenna: check the cables and vna.parameter."
+    )
+    flags, warnings = (*result.flags, "featureless"), (*result.warnings, warning)
+    return dataclasses.replace(result, flags=flags, warnings=warnings)
 
 
 def _warned(result: PhaseCenter, flag: str, warning: str) -> PhaseCenter:

@@ -24,6 +24,8 @@ class Leg:
     track_s: FloatArray
     track_deg: FloatArray
     in_motion: bool
+    #: The standard error of `track_s`.
+    jitter_s: float = 0.0
 
     def motion(self, delay_s: float) -> tuple[FloatArray, FloatArray]:
         """Angle and speed at each sweep, if positions are reported `delay_s` late."""
@@ -80,7 +82,11 @@ def _leg(record: ScanRecord, sweeps: list[Sweep], readings: list[Reading] | None
         return None
     running_s = (record.window[1] - record.window[0]) * length_s
     values = _at_mid_sweep(values[keep], times[keep], running_s)
-    return Leg(times[keep], values, track_s, angles[prompt][first], in_motion=True)
+    # Whichever way an exchange is held up, its middle is off by half of that.
+    exchanges_s = (answered - asked)[prompt & (answered > asked)]
+    jitter_s = float(exchanges_s.std()) / 2 if exchanges_s.size else 0.0
+    track_deg = angles[prompt][first]
+    return Leg(times[keep], values, track_s, track_deg, in_motion=True, jitter_s=jitter_s)
 
 
 def _prompt(durations_s: FloatArray) -> NDArray[np.bool_]:

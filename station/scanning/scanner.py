@@ -12,7 +12,7 @@ from station.hardware.rig import Rig
 from station.result import PhaseCenter
 from station.scanning.continuous import Continuous
 from station.scanning.coverage import Span, follow_main_lobe, sector_span
-from station.scanning.evaluation import Cut
+from station.scanning.evaluation import Cut, marked_if_featureless
 from station.scanning.pace import TYPICAL_SECTOR_DEG, Pace, choose_pace, scan_time_s
 from station.scanning.profile import Profile, SignalLost
 from station.scanning.record import ScanRecord
@@ -86,6 +86,8 @@ class Scanner:
                 break
             result = self._evaluate(record, request)
         self._check_signal(traverse, profile, result)
+        if all("featureless" in scan.result.flags for scan in self.finished):
+            result = marked_if_featureless(result)
 
         stage = self._rig.stage_positions()
         self.finished.append(

@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 
-from tests.dry_runs import aligned, in_parallel, measured, truth_mm
+from tests.dry_runs import FAST, aligned, in_parallel, measured, truth_mm
 
 
 def plain(seed):
@@ -24,7 +24,10 @@ def stepped(seed):
 
 def drifting(seed):
     mode = ("continuous", "stepped")[seed // 2 % 2]
-    return plain(seed) | {"simulation.drift_deg_per_min": (10, -10)[seed % 3 % 2], "scan.mode": mode}
+    return plain(seed) | {
+        "simulation.drift_deg_per_min": (10, -10)[seed % 3 % 2],
+        "scan.mode": mode,
+    }
 
 
 def miswired(seed):
@@ -78,9 +81,13 @@ def errors_in_u(settings):
 def show_alignments(name, cases):
     rows = in_parallel(outcome_of, cases)
     errors = [error for outcome, _, _, error, _ in rows if outcome == "converged"]
-    clear = [r for r, case in zip(rows, cases, strict=True) if case.get("simulation.snr_db", 60) >= 50]
+    clear = [
+        r for r, case in zip(rows, cases, strict=True) if case.get("simulation.snr_db", 60) >= 50
+    ]
     print(f"{name}: {len(rows)} runs, {dict(Counter(row[0] for row in rows))}")
-    print(f"  converged at 50 dB or better: {sum(r[0] == 'converged' for r in clear)} of {len(clear)}")
+    print(
+        f"  converged at 50 dB or better: {sum(r[0] == 'converged' for r in clear)} of {len(clear)}"
+    )
     print(f"  converged with truth outside the tolerance: {sum(error > 1 for error in errors)}")
     print(f"  worst truth when converged: {max(errors):.2f} of the tolerance")
     print(f"  (scans, moves): {dict(sorted(Counter(row[1:3] for row in rows).items()))}")
@@ -101,6 +108,7 @@ TRIALS = {
     "drifting": (drifting, 20, show_alignments),
     "miswired": (miswired, 50, show_alignments),
     "coverage": (in_motion, 200, show_coverage),
+    "coverage-fast": (lambda seed: FAST | in_motion(seed), 200, show_coverage),
     "mixed": (mixed, 500, show_alignments),
 }
 

@@ -24,7 +24,9 @@ def broken_promises(settings, config=None):
     """The outcome of one run, and each promise that it broke."""
     broken = []
     with tempfile.TemporaryDirectory() as folder:
-        rig = load_config(config, {"chamber.report": False, "chamber.runs_folder": folder} | settings)
+        rig = load_config(
+            config, {"chamber.report": False, "chamber.runs_folder": folder} | settings
+        )
         with Chamber(rig, dry_run=True) as chamber:
             try:
                 with contextlib.suppress(station.StationError, station.InstrumentError):

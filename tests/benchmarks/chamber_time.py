@@ -1,0 +1,90 @@
+"""Chamber time beside its baseline and its limit: python -m tests.benchmarks.chamber_time
+
+The last part runs on the wall clock, for about a minute and a half.
+"""
+
+import math
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import station
+from station import events
+from tests.dry_runs import FAST, aligned, dry_chamber, measured, standing_rig, truth_mm
+
+BASELINE = {"scan.mode": "stepped", "scan.step_deg": 2, "scan.span_deg": [-90, 90]}
+LATE = {"simulation.position_lag_ms": 50, "simulation.jitter_ms": 5, "analysis.sector_deg": 25}
+_TABLES = {"2.54°/s": {}, "20°/s": FAST}
+_STAGE_TRAVEL_S = 50 / 10
+_SWEEPS = 10_000
+
+
+def compare_alignments(table):
+    baseline, ours = aligned(table | BASELINE), aligned(table)
+    speed = table.get("turntable.speed_deg_per_s", 2.54)
+    limit_s = 5 * ours.result.sector_deg / speed + _STAGE_TRAVEL_S
+    took_s = ours.chamber_time_s
+    for name, end in (("baseline", baseline), ("default", ours)):
+        print(f"  {name:9}{end.chamber_time_s:6.1f} s, {end.outcome}, {truth_mm(end):.2f} mm off")
+    print(f"  {baseline.chamber_time_s / took_s:.1f} times faster than the baseline")
+    print(f"  {took_s / limit_s:.2f} times the limit of {limit_s:.1f} s")
+    print("  spent:", {name: round(s, 1) for name, s in ours.time_spent_s.items()})
+
+
+def compare_modes(table):
+    results = [
+        measured(table | LATE | {"scan.mode": mode})[0] for mode in ("continuous", "stepped")
+    ]
+    for axis in "xy":
+        places = [getattr(result, f"{axis}_mm") for result in results]
+        doubt = math.hypot(*(getattr(result, f"u_{axis}_mm") for result in results))
+        print(f"  continuous less stepped, {axis}: {places[0] - places[1]:+.3f} ± {doubt:.3f} mm")
+
+
+def cost_of_a_sweep():
+    """On the virtual clock, wall time is all computing: the station's and the simulators'."""
+    crawl = {"vna.points": 201, "turntable.speed_deg_per_s": 0.35, "scan.step_deg": 0.3}
+    times = []
+    with tempfile.TemporaryDirectory() as folder, dry_chamber(folder, crawl) as chamber:
+        wire = chamber.simulated.endpoints["vna"].wire
+
+        def note(event):
+            if isinstance(event, events.Sweep):
+                times.append((time.perf_counter(), wire.replies_sent))
+
+        chamber.listen(note)
+        with chamber.job() as job:
+            job.measure((-170, 170))
+    wall_s, replies = np.array(times).T
+    print(f"  round trips a sweep: {(replies[_SWEEPS] - replies[100]) / (_SWEEPS - 100):.2f}")
+    for first in (100, 1000, 5000, _SWEEPS):
+        # The mean of 500, since sweeps are announced in batches.
+        each_ms = 1000 * (wall_s[first + 500] - wall_s[first]) / 500
+        print(f"  from sweep {first}: {each_ms:.2f} ms")
+
+
+def on_the_wall_clock(table):
+    """Not a dry run: the station keeps its own time, and the simulators theirs."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        standing_rig(Path(folder), table | {"simulation.time_scale": 1}) as (rig, config),
+    ):
+        began_s = time.perf_counter()
+        with station.connect(config) as chamber:
+            end = chamber.align()
+        took_s = time.perf_counter() - began_s
+        print(f"  wall clock {took_s:.1f} s, {end.outcome}, {math.hypot(*rig.truth()):.2f} mm off")
+
+
+if __name__ == "__main__":
+    for name, table in _TABLES.items():
+        print(f"Table of {name}:")
+        compare_alignments(table)
+        compare_modes(table)
+    print("Sweeps of 201 points, simulators and storing included:")
+    cost_of_a_sweep()
+    for name, table in _TABLES.items():
+        print(f"Table of {name}:", flush=True)
+        on_the_wall_clock(table)

@@ -1,0 +1,114 @@
+import dataclasses
+import math
+
+import pytest
+
+import station
+from station import events
+from tests.dry_runs import FAST, dry_chamber, of_kind, standing_rig, truth_mm
+
+
+def stop_after(chamber, kind, times=1):
+    """Stops a second of chamber time after the event, in whatever motion has begun by then."""
+    seen = []
+
+    def watch(event):
+        if isinstance(event, kind):
+            seen.append(event.time_s)
+        if len(seen) >= times and chamber.context.now() > seen[times - 1] + 1:
+            chamber.stop()
+
+    chamber.listen(watch)
+    with pytest.raises(station.Stopped):
+        chamber.align()
+    return chamber.last.run
+
+
+@pytest.mark.parametrize(
+    ("kind", "times", "scans_left"),
+    [(events.ScanStarted, 1, 2), (events.MoveStarted, 1, 1), (events.ScanStarted, 2, 1)],
+)
+def test_a_stopped_run_keeps_its_finished_scans(kind, times, scans_left, tmp_path):
+    with dry_chamber(tmp_path, FAST) as chamber:
+        run = stop_after(chamber, kind, times)
+    heard = []
+    end = station.resume(run, listeners=[heard.append])
+    assert (end.outcome, end.scans, end.moves) == ("converged", 2, 1)
+    assert truth_mm(end) < end.tolerance_mm
+    assert len(of_kind(heard, events.ScanStarted)) == scans_left
+    assert [each["outcome"] for each in station.open_run(run).attempts] == ["stopped", "converged"]
+
+
+def test_a_run_resumes_after_a_fault(tmp_path):
+    fault = {"simulation.faults": [{"kind": "cable_loose", "at_s": 17}]}
+    with dry_chamber(tmp_path, FAST | fault) as chamber, pytest.raises(station.StationError):
+        chamber.align()
+    end = station.resume(chamber.last.run)
+    assert end.converged
+    assert truth_mm(end) < end.tolerance_mm
+
+
+def test_resuming_a_finished_run_only_repeats_its_ending(tmp_path):
+    with dry_chamber(tmp_path, FAST) as chamber:
+        end = chamber.align()
+    assert station.resume(end.run) == end
+    assert len(station.open_run(end.run).attempts) == 1
+
+
+@pytest.fixture
+def broken_off(tmp_path, monkeypatch):
+    """A run stopped in mid-move, on instruments that outlive it as hardware does."""
+    with standing_rig(tmp_path, FAST) as (rig, config):
+        monkeypatch.setattr("station.chamber.WallClock", lambda: rig.clock)
+        with station.connect(config) as chamber:
+            run = stop_after(chamber, events.MoveStarted)
+        rig.clock.sleep(10)
+        yield rig, run
+
+
+def commanded(rig):
+    return sum(len(motor.targets) for motor in rig.motors.values())
+
+
+def test_a_broken_off_move_is_finished(broken_off):
+    rig, run = broken_off
+    assert station.resume(run).converged
+    assert math.hypot(*rig.truth()) < 0.6
+
+
+@pytest.mark.parametrize(
+    "upset",
+    [
+        lambda rig: rig.motors["stage.y"].place(-20),
+        lambda rig: rig.motors["turntable"].place(90),
+        lambda rig: rig.endpoints["turntable"].instrument.reboot(),
+    ],
+    ids=["stage moved", "table moved", "rebooted"],
+)
+def test_an_axis_that_is_not_as_recorded_must_be_homed_first(broken_off, upset):
+    rig, run = broken_off
+    upset(rig)
+    rig.clock.sleep(10)
+    before = commanded(rig)
+    for _ in range(2):
+        with pytest.raises(station.InstrumentError, match="--home"):
+            station.resume(run)
+    assert commanded(rig) == before
+    assert station.resume(run, home=True).converged
+    assert math.hypot(*rig.truth()) < 0.6
+
+
+def test_another_analyzer_is_refused(broken_off):
+    rig, run = broken_off
+    analyzer, before = rig.endpoints["vna"].instrument, commanded(rig)
+    analyzer.model = dataclasses.replace(analyzer.model, identity="Keysight,N5227B,OTHER,A.13.95")
+    with pytest.raises(station.StationError, match="this run was made with"):
+        station.resume(run)
+    assert commanded(rig) == before
+
+
+def test_another_stimulus_is_refused(broken_off):
+    rig, run = broken_off
+    rig.endpoints["vna"].instrument.channels[1].state.points = 21
+    with pytest.raises(station.StationError, match="no longer sweeps 51 points"):
+        station.resume(run)
