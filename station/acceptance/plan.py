@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from station.acceptance.figures import ALIGNMENT_FIGURES, FIGURES_OF_ACTION
 from station.acceptance.words import printable
-from station.config.model import Count, Hertz, Interval, Span, Text
+from station.config.model import Count, Hertz, Interval, Span
 from station.config.validation import Number, Table, Whole, read_toml, suggestion, validated
 from station.errors import InputError
 
@@ -34,7 +34,7 @@ class Limit(_Frequencies):
 
 class StepTable(_Frequencies):
     action: str
-    name: Text | None = None
+    name: str = ""
     limits: dict[str, Any] = Field(default_factory=dict)
 
 
@@ -60,7 +60,7 @@ class DisplaceTable(ScanningTable):
 
 class _PlanTable(Table):
     version: Literal[1] = 1
-    name: Text | None = None
+    name: str = ""
     step: Any = None
 
 

@@ -87,7 +87,7 @@ class Trial:
     def run(self, plan: Plan, chamber: Chamber, out: str | Path | None) -> None:
         acceptance = self.acceptance
         try:
-            with chamber.job("accept", out) as job:
+            with chamber.job("accept", out, facts={"acceptance": acceptance.to_dict()}) as job:
                 acceptance.run, acceptance.instruments = job.folder, job.rig.identities()
                 try:
                     self._run_steps(plan, job, chamber)
@@ -109,7 +109,6 @@ class Trial:
             write_files(acceptance, self._junit)
         except StorageError as error:
             raise InputError(str(error)) from None
-        job.add_fact("acceptance", acceptance.to_dict())
         performer = Performer(job, context)
         job.begin(sum(map(performer.expected_s, plan.steps)))
         for number, (step, record) in enumerate(zip(plan.steps, acceptance.steps, strict=True), 1):

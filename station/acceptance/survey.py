@@ -12,6 +12,7 @@ from station.job import Job
 from station.result import PhaseCenter
 from station.scanning.coverage import Span, sector_span
 from station.scanning.pace import TYPICAL_SECTOR_DEG
+from station.scanning.scanner import ScanRequest
 
 #: Figures that a wider scan may bring within reach.
 _NEED_ANGLES = ("beamwidth_deg", "beam_deg", "first_sidelobe_db", "front_to_back_db")
@@ -61,8 +62,10 @@ class Survey:
         sector_deg = self._sector(step)
         options = {"sector_deg": sector_deg} if sector_deg else {}
         scan = Scan(self._job.measure(span, averages=step.table.averages, **options))
-        if scan.result.trusted and not (step.table.sector_deg or step.table.span_deg):
-            self._seen, self._sector_deg = scan, self._sector_deg or scan.result.sector_deg
+        if scan.result.trusted and not step.table.span_deg:
+            self._seen = scan
+            if not (step.table.sector_deg or self._sector_deg):
+                self._sector_deg = scan.result.sector_deg
         return scan
 
     def _sector(self, step: Step) -> float | None:
@@ -105,7 +108,9 @@ class Survey:
         # A beam is wider at a lower frequency.
         stretch = max(result.frequency_hz / self.swept_hz[rows[0]], 1.0) if rows else 1.0
         half_deg = float(stretch * width_deg * (_SIDELOBE_REACH if sidelobe else _LOBE_REACH))
-        sectors = self._sector(step), result.sector_deg
+        # A job refuses any span that cannot hold the configured sector.
+        configured = ScanRequest(self._job.config.analysis_options()).sector_deg
+        sectors = self._sector(step), result.sector_deg, configured
         return self._about(result.beam_deg, max(half_deg, *filter(None, sectors)))
 
     def _about(self, beam_deg: float, half_deg: float) -> Span:
