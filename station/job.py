@@ -64,13 +64,13 @@ class Job:
         self.extra_summary: dict[str, Any] = {}
         self._context, self._store = context, store
         self._ask, self._truth, self._resumed = ask, truth, resumed
-        self._stage = Stage(config, context, rig)
+        self.stage = Stage(config, context, rig)
         self._scanner = Scanner(config, context, rig)
         self._to_home: list[str] = []
         self._expected_s: float | None = None
         self._warnings: list[str] = []
         if resumed:
-            self._scanner.finished, self._stage.moves = list(resumed.scans), len(resumed.moves)
+            self._scanner.finished, self.stage.moves = list(resumed.scans), len(resumed.moves)
 
     def prepare(self, to_home: list[str]) -> None:
         """Set up the analyzer and check the whole rig. Nothing moves."""
@@ -154,19 +154,19 @@ class Job:
         wanted = f"The antenna cannot be shifted by ({x_mm:g}, {y_mm:g}) mm"
         if not self.rig.stage:
             raise InputError(f"{wanted}: the configuration has no stage.")
-        move = self._stage.plan(self._stage.model, (x_mm, y_mm))
+        move = self.stage.plan(self.stage.model, (x_mm, y_mm))
         if move.clipped:
             raise InputError(f"{wanted}: that is past {move.clipped[0]}.travel_mm. Ask for less.")
         if math.dist(move.shift_mm, (x_mm, y_mm)) > 0.01 * math.hypot(x_mm, y_mm) + 1e-6:
             raise InputError(f"{wanted}: the stage's one axis does not point that way.")
-        if too_long := self._stage.too_long(move):
+        if too_long := self.stage.too_long(move):
             raise InputError(f"{wanted}. {too_long} Ask for less.")
 
     def shift(self, x_mm: float, y_mm: float) -> None:
         """Move the antenna in the frame, by the stage's directions as far as they are known."""
         self.begin(0.0)
         self.check_shift(x_mm, y_mm)
-        self._stage.move(self._stage.plan(self._stage.model, (x_mm, y_mm)))
+        self.stage.move(self.stage.plan(self.stage.model, (x_mm, y_mm)))
 
     def add_fact(self, key: str, value: Any) -> None:
         """Store JSON with the run; it reads back as `Run.facts[key]`."""
@@ -183,7 +183,7 @@ class Job:
             outcome=self.verdict.outcome,
             message=self.verdict.message,
             scans=len(scans),
-            moves=self._stage.moves,
+            moves=self.stage.moves,
             tolerance_mm=self.tolerance_mm,
             chamber_time_s=self._context.now(),
             run=self.folder,
@@ -198,7 +198,7 @@ class Job:
     def _loop(self) -> Loop:
         assert self.tolerance_mm is not None
         first_scan = 0 if self._resumed else len(self._scanner.finished)
-        parts = self.config, self._context, self._scanner, self._stage
+        parts = self.config, self._context, self._scanner, self.stage
         return Loop(*parts, self.tolerance_mm, self._ask, first_scan)
 
     def _request(
@@ -217,6 +217,6 @@ class Job:
         targets = move["targets_mm"] if move and moved_since else run.scans[-1].stage_mm
         broken_off = move is not None and moved_since and move["finished_s"] is None
         if targets and (broken_off or set(self._to_home) & set(targets)):
-            self._stage.finish(targets)
+            self.stage.finish(targets)
         # After homing or a fault, the last result may no longer hold: check it before any move.
         return moved_since or bool(self._to_home) or run.outcome == "fault"

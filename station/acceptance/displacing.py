@@ -65,7 +65,7 @@ class Displacer:
         }
         here = self._job.rig.stage_positions()
         longest_mm = max(abs(targets[name] - here[name]) for name in targets)
-        self._job._stage.move(StageMove(targets, self._between(here, targets), (), longest_mm))
+        self._job.stage.move(StageMove(targets, self._between(here, targets), (), longest_mm))
         return self._between(self.start_mm, self._job.rig.stage_positions())
 
     def _between(self, before_mm: dict[str, float], after_mm: dict[str, float]) -> Shift:
