@@ -23,6 +23,11 @@ def take_cut(samples: Samples, cut: Cut, options: ReadOptions) -> Pattern:
     is_vector = samples.sphere or is_field(samples.traces)
     globe = globe_of(cut.swept, cut.fixed)
     grid = _whole_cut(samples, cut, globe, options.frequency_hz, is_vector=is_vector)
+    if grid.angles_deg.size == 1:
+        raise InputError(
+            f"too few angles: this cut has only {grid.angles_deg[0]:g}°. The file may be cut "
+            "short: export it again, with a sweep across the main lobe."
+        )
     row = reference_row(grid.frequencies_hz, options.frequency_hz)
     phi_deg: float | FloatArray | None = grid.angles_deg if cut.swept == "phi" else None
     if cut.swept == "theta":

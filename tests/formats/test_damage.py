@@ -50,7 +50,7 @@ def damaged(data, changes):
 def assert_no_crash(path):
     with warnings.catch_warnings(action="error"):
         try:
-            assert read_pattern(path, frequency_hz=5e9).values.size
+            assert read_pattern(path, frequency_hz=5e9).angles_deg.size > 1
         except InputError as error:
             assert str(error).startswith(str(path))
 
@@ -60,6 +60,22 @@ def assert_no_crash(path):
 @given(changes=edits)
 def test_solver_files(tmp_path, kind, changes):
     assert_no_crash(saved(tmp_path, damaged(original(kind), changes)))
+
+
+@pytest.mark.parametrize("kind", SOLVERS)
+@settings(max_examples=12)
+@given(share=st.floats(0.05, 1))
+def test_a_truncated_file_is_refused_or_flagged_or_still_right(tmp_path, kind, share):
+    data = original(kind)
+    try:
+        pattern = read_pattern(saved(tmp_path, data[: int(share * len(data))]), frequency_hz=5e9)
+    except InputError as error:
+        assert str(error).startswith(str(tmp_path))
+        return
+    z_and_x = make.SOURCE_MM[[2, 0]]
+    expected = (make.X_MM, make.Y_MM) if kind == "mdif" else z_and_x
+    if not pattern.warnings and pattern.angles_deg.min() <= -40 <= 40 <= pattern.angles_deg.max():
+        assert make.center(pattern) == pytest.approx(expected, abs=0.05)
 
 
 @settings(max_examples=150)

@@ -119,7 +119,7 @@ def _split(
 ) -> list[Part]:
     by_role: dict[str, list[Column]] = {"angle": [], "frequency": []}
     groups: dict[tuple[tuple[str, str | float], ...], list[Column]] = {}
-    others = []
+    others: list[Column] = []
     for column in columns:
         if column.heading.role in VALUE_ROLES:
             groups.setdefault(column.heading.constants, []).append(column)

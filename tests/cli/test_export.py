@@ -1,0 +1,89 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from station.formats import read_pattern
+from tests.cli.test_analyze import point, result_of, station
+from tests.formats import fixtures as make
+from tests.formats.fixtures import X_MM, Y_MM
+from tests.formats.layouts import PLAIN
+
+NAMES = {
+    "csv": "horn-export.csv",
+    "touchstone": "horn-export-touchstone",
+    "mdif": "horn-export.mdif",
+    "npz": "horn-export.npz",
+}
+
+
+@pytest.fixture(autouse=True)
+def beside_a_pattern_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("horn.csv").write_text(PLAIN)
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("export") / "run"
+    done = station("measure", "--dry-run", "--set", "vna.points=5", "--out", folder, "--json")
+    return folder, json.loads(done.stdout)["result"]
+
+
+@pytest.mark.parametrize("format", NAMES)
+def test_a_file_reads_back_with_its_settings(format):
+    printed = json.loads(
+        station("export", "horn.csv", "--format", format, "--sector", 35, "--json").stdout
+    )
+    assert (printed["out"], printed["format"]) == (NAMES[format], format)
+    back = result_of(NAMES[format])
+    assert point(back) == pytest.approx((X_MM, Y_MM), abs=0.01)
+    assert back["sector_deg"] == 35
+    assert result_of(NAMES[format], "--sector", 45)["sector_deg"] == 45
+
+
+@pytest.mark.parametrize("name", NAMES.values())
+def test_a_run_reads_back_to_its_own_result(run, name):
+    folder, stored = run
+    assert station("export", folder, "--out", name).exit_code == 0
+    back = result_of(name)
+    assert point(back) == pytest.approx(point(stored), abs=1e-6)
+    assert back["range_m"] == 3
+
+
+def test_a_centered_pattern_has_flat_phase():
+    assert station("export", "horn.csv", "--centered").exit_code == 0
+    centered = read_pattern("horn-centered.csv")
+    assert np.ptp(np.angle(centered.values, deg=True)) < 0.05
+    assert np.abs(centered.values) == pytest.approx(np.abs(read_pattern("horn.csv").values))
+    assert centered.source["centered"].startswith("on x=2")
+
+
+def test_a_centered_run_has_its_center_on_the_axis(run):
+    folder, stored = run
+    assert station("export", folder, "--centered", "--out", "centered.npz").exit_code == 0
+    assert stored["magnitude_mm"] > 45
+    assert result_of("centered.npz")["magnitude_mm"] < 0.02
+
+
+def test_a_sphere_exports_the_named_cut():
+    Path("horn.ffd").write_text(make.ffd(()))
+    assert station("export", "horn.ffd", "--cut", "phi=90", "--frequency", "5GHz").exit_code == 0
+    assert point(result_of("horn-export.csv")) == pytest.approx(make.SOURCE_MM[[2, 1]], abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--out", "horn.csv"], "already exists"),
+        (["--out", "."], "already exists"),
+        (["--out", "horn.csv/inside.csv"], "cannot be created"),
+        (["--out", "horn.pdf"], "names no format"),
+        (["--format", "xml"], "not an export format"),
+    ],
+)
+def test_a_refusal_leaves_the_folder_as_it_was(flags, message):
+    done = station("export", "horn.csv", *flags)
+    assert (done.exit_code, message in done.stderr) == (2, True)
+    assert {path.name: path.read_text() for path in Path().iterdir()} == {"horn.csv": PLAIN}
