@@ -6,6 +6,7 @@ from pydantic import Field
 
 from station_drivers.axes.grbl_board import Board, Move
 from station_drivers.axes.grbl_replies import AXIS_LETTERS
+from station_drivers.axes.polled import read_options
 from station_drivers.errors import LinkError, SettingsError
 from station_drivers.links import Links
 from station_drivers.protocols import AxisInfo, AxisStatus
@@ -26,7 +27,7 @@ class Grbl:
         home_alone: bool = False
 
     def __init__(self, settings: AxisSettings, links: Links) -> None:
-        self._options = self.Options.model_validate(settings.options)
+        self._options = read_options(self.Options, settings)
         self._name = settings.name
         self._letter = (settings.axis or "X").upper()
         if self._letter not in set(AXIS_LETTERS):
@@ -57,15 +58,22 @@ class Grbl:
         index = self._index = board.index_of(self._letter)
         self._resolution = max(1 / self._setting(_STEPS), _FINEST)
         self._top_speed = self._setting(_RATE) / 60
+        profile = board.profile
+        if self._options.home_alone and profile.can_home and not profile.homes_one_axis:
+            # Stock Grbl rejects $HX and then hangs in the state Home.
+            raise SettingsError(
+                f"{board.link.label} cannot home one axis alone. Remove the option home_alone, or "
+                "enable it there (Grbl: HOMING_SINGLE_AXIS_COMMANDS; grblHAL: add 2 to $22)."
+            )
         board.connected.add(self._letter)
         return AxisInfo(
-            identity=f"{board.profile.firmware} {board.profile.version}, axis {self._letter}",
+            identity=f"{profile.firmware} {profile.version}, axis {self._letter}",
             resolution=self._resolution,
             top_speed=self._top_speed,
             acceleration=self._setting(_ACCELERATION),
-            limits=board.profile.soft_limits(index),
+            limits=profile.soft_limits(index),
             homed=not (board.locked or self._letter in board.unhomed),
-            can_home=board.profile.can_home,
+            can_home=profile.can_home,
             reports_in_motion=True,
             sets_speed=True,
             poll_interval_s=self._options.poll_interval_s,

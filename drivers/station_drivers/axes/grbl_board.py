@@ -34,6 +34,9 @@ _STARTING_S = 0.25
 _PROFILE_READINGS = 5
 # The work offset is in every 10th report at rest and every 30th in motion.
 _REPORTS_FOR_OFFSET = 70
+_UNLOCK_ADVICE = (
+    "If it has no home switches, check where it stands and set the option unlock = true."
+)
 
 
 @dataclass
@@ -57,7 +60,7 @@ class Board:
         self.may_unlock = False
         #: In an alarm that is no news, as it is from power-up until it is homed.
         self.locked = False
-        #: Axes that grblHAL would move without a reference.
+        #: Axes that the controller might move although they have no reference.
         self.unhomed: set[str] = set()
         self.move: Move | None = None
         self._dialogue = Dialogue(link, self._lose)
@@ -74,6 +77,11 @@ class Board:
         self._dialogue.in_step = self._just_homed = False
         self._offset = None
         report = self._come_to_rest(1.5 * self.link.timeout_s)
+        alarmed = report.state == "Alarm"
+        if alarmed:
+            # A limit alarm from before our time bars $H and $X, and stalls FluidNC's $I.
+            self._dialogue.wants_reset = True
+            report = self._come_to_rest(1.5 * self.link.timeout_s)
         if report.state == "Door":
             raise self._dialogue.busy(report)
         self.locked = report.state == "Alarm"
@@ -81,14 +89,17 @@ class Board:
         if self.profile.settings.get(13):
             raise SettingsError(f"{self.link.label} reports in inches. Send it $13=0.")
         if self.locked and self.may_unlock:
-            self._dialogue.command("$X")
+            # If grblHAL insists on homing, it stays locked and can still be homed.
+            with contextlib.suppress(Refused):
+                self._dialogue.command("$X")
         tells_homed = self.profile.firmware == "grblHAL" and self.profile.can_home
         first, second = (self._dialogue.report(full=tells_homed) for _ in range(2))
         if (len(first.place), first.unhomed) != (len(second.place), second.unhomed):
             raise self.link.garbled(str(second.place), "the same report twice")
         self._axis_count, self.locked = len(second.place), second.state == "Alarm"
-        unhomed = tells_homed and second.unhomed and not self.may_unlock
-        self.unhomed = set(self.names) if unhomed else set()
+        # FluidNC may take the reset for an unlock.
+        unhomed = alarmed or (tells_homed and second.unhomed)
+        self.unhomed = set(self.names) if unhomed and not self.may_unlock else set()
         self._lost.clear()
 
     def index_of(self, letter: str) -> int:
@@ -131,8 +142,8 @@ class Board:
         self._prepare(move.letter)
         if self.locked or move.letter in self.unhomed:
             raise NotHomed(
-                f"{self.link.label} is not homed, or is locked by an alarm. Home it; if it has no "
-                "home switches, check where it stands and set the option unlock = true."
+                f"{self.link.label} is not homed, or is locked by an alarm. Home it. "
+                + ("It refuses to be unlocked." if self.may_unlock else _UNLOCK_ADVICE)
             )
         self.move, self._just_homed = move, False
         target, feed = round(move.target, 4) + 0.0, max(60 * move.speed, 0.001)

@@ -21,9 +21,9 @@ PATIENCE_S = 14.0
 
 #: States in which the controller may leave lines unread.
 DEAF = ("Run", "Hold", "Door", "Sleep", "Home", "Tool")
-# Two questions that work in mid-jog and in alarm. Asked in turn, a late answer to one round can
-# never pass for the next round's. Either one spoils a half line that another program left behind,
-# which a bare newline would execute.
+# Two questions that no state refuses, though FluidNC puts off the second until a jog has ended.
+# Asked in turn, a late answer to one round can never pass for the next round's. Either one spoils
+# a half line that another program left behind, which a bare newline would execute.
 _PROBES = ((b"?$G\n", "GC:"), (b"?$\n", "HLP:"))
 # "Homing required" in grblHAL and FluidNC. The state Alarm says as much.
 _REMINDERS = ("ALARM:11", "ALARM:14")
@@ -167,7 +167,7 @@ class Dialogue:
             return ""
         if line.startswith("ALARM:") and line not in _REMINDERS:
             self.lose(f"is in alarm ({explain(line[:12])})")
-        if "Reset to continue" in line:
+        if "reset to continue" in line.lower():
             self.wants_reset = True
         # A line that starts with ">" is the result of a start-up line.
         return "" if line.startswith(("[MSG:", "[echo:", "ALARM:", ">")) else line

@@ -32,6 +32,10 @@ _ERRORS = {
     "8": "it is busy, or locked by an alarm",
     "9": "it is locked by an alarm",
     "15": "the target is outside its soft limits ($20, $130…)",
+    "45": "a limit switch is pressed",
+    "46": "it must be homed first",
+    "50": "its emergency stop is pressed",
+    "152": "its configuration file has errors",
 }
 
 
@@ -68,15 +72,24 @@ class Profile:
     def can_home(self) -> bool:
         return bool(int(self.settings.get(22, 0)) & 1)
 
+    @property
+    def homes_one_axis(self) -> bool:
+        if self.firmware == "Grbl":
+            return "H" in self.build_flags
+        return self.firmware == "FluidNC" or bool(int(self.settings.get(22, 0)) & 2)
+
     def soft_limits(self, index: int) -> tuple[float, float] | None:
         travel = abs(self.settings.get(130 + index, 0.0))
         # FluidNC places the range by keys of its own, which `$$` does not show.
         if not self.settings.get(20) or not travel or self.firmware == "FluidNC":
             return None
         zero_at_switch = "Z" in self.build_flags or int(self.settings.get(22, 0)) & 8
+        # With hard limits on, grblHAL also keeps its pull-off distance from the switches.
+        guarded = self.firmware == "grblHAL" and int(self.settings.get(21, 0)) & 1
+        margin = self.settings.get(27, 0.0) if guarded else 0.0
         if zero_at_switch and int(self.settings.get(23, 0)) >> index & 1:
-            return 0.0, travel
-        return -travel, 0.0
+            return 0.0, travel - margin
+        return margin - travel, 0.0 if zero_at_switch else 0.0 - margin
 
 
 def parse_report(line: str) -> Report | None:
@@ -102,7 +115,7 @@ def parse_profile(lines: Iterable[str]) -> Profile | None:
     firmware = "FluidNC" if "FluidNC" in notes["VER"] else notes.get("FIRMWARE", "Grbl")
     return Profile(
         firmware=firmware,
-        version=notes["VER"].rstrip(":").rpartition("FluidNC ")[2],
+        version=notes["VER"].rstrip(": ").rpartition("FluidNC ")[2],
         letters=notes.get("AXS", "").partition(":")[2] or AXIS_LETTERS,
         build_flags=notes.get("OPT", "").partition(",")[0] if firmware == "Grbl" else "",
         settings=settings,
@@ -119,7 +132,7 @@ def is_outdated(line: str) -> bool:
 
 
 def explain(line: str) -> str:
-    """An `ALARM:n` or `error:n` line, with its meaning where all three firmwares agree on it."""
+    """An `ALARM:n` or `error:n` line, with its meaning unless the firmwares differ on it."""
     kind, _, code = line.partition(":")
     meaning = (_ALARMS if kind == "ALARM" else _ERRORS).get(code)
     return f"{line}, {meaning}" if meaning else line

@@ -11,7 +11,7 @@ from station_simulators.axes.parts import Drive, LineController
 from station_simulators.motor import MountedAxis
 from station_simulators.wire import Wire
 
-_DEFAULTS = {
+_DEFAULTS: dict[str, Any] = {
     "position_reply": "{position}",
     "busy_reply": "1",
     "idle_reply": "0",
@@ -31,7 +31,7 @@ class _Axis:
     def __init__(self, mounted: MountedAxis) -> None:
         self.drive = Drive(mounted)
         given = {key: value for key, value in mounted.options.items() if value is not None}
-        self.options: dict[str, Any] = _DEFAULTS | given
+        self.options = _DEFAULTS | given
         self.counts_per_unit = float(self.options["counts_per_unit"])
         self.drive.allow_speed(float(self.options.get("top_speed", 0.0)))
         pieces = _FIELD.split(self.text("move"))

@@ -1,23 +1,27 @@
 """Grbl 1.1 on the wire, and where grblHAL and FluidNC differ from it."""
 
+import contextlib
 import math
 import re
 from collections import deque
 from collections.abc import Callable, Sequence
 
-from station_simulators.axes import grbl_gcode
-from station_simulators.axes.grbl_dialects import CLASSIC, FLUIDNC, GRBLHAL, SETTINGS, Dialect
+from station_simulators.axes import grbl_gcode as gcode
+from station_simulators.axes.grbl_dialects import CLASSIC, FLUIDNC, GRBLHAL, Dialect
 from station_simulators.axes.grbl_gcode import Modes, Rejected
 from station_simulators.axes.grbl_machine import Machine, Move
+from station_simulators.axes.grbl_settings import HOMING_REQUIRED, ONE_AXIS, Settings
 from station_simulators.motor import MountedAxis
 from station_simulators.wire import Wire
 
-_BAD_COMMAND, _DISABLED, _NOT_IDLE, _LOCKED, _NEEDS_HOMING = 3, 5, 8, 9, 10
-_TOO_LONG, _JOG_TOO_FAR, _CRITICAL = 11, 15, 79
 _BOOT_S = 1.5
 # From a move's `ok` to its start, during which the state still reads Idle.
 _STARTING_S = 0.01
 _MOST_LINES = 64
+
+
+def _tidy(line: str) -> str:
+    return re.sub(r"\(.*?(\)|$)|;.*|[\x00- /]", "", line).upper()
 
 
 class GrblSimulator:
@@ -26,13 +30,20 @@ class GrblSimulator:
     def __init__(self, wire: Wire, axes: Sequence[MountedAxis]) -> None:
         self._wire = wire
         self.machine = Machine(wire.timeline, axes, self._work, self._motor_failed)
-        self.settings = SETTINGS | self.machine.axis_settings()
+        self.settings = Settings(self.dialect, list(self.machine.motors.values()))
+        # The controller is taken to be set up as the options of its driver need it.
+        alone, unlock = (any(a.options.get(key) for a in axes) for key in ("home_alone", "unlock"))
+        self._homes_one_axis = alone or self.dialect is FLUIDNC
+        if self.dialect is GRBLHAL:
+            self.settings[22] += ONE_AXIS * alone + HOMING_REQUIRED * (not unlock)
+        self._unhomed = set(self.machine.fitted if any(not axis.homed for axis in axes) else ())
+        self._last_alarm = 0
         #: Like an Arduino, which restarts when its port is opened.
         self.reboots_on_open = False
         self._booting = False
         self._epoch = 0
         self._forget()
-        if not all(axis.homed for axis in axes):
+        if self._unhomed and self._locks_at_start():
             self.machine.state = "Alarm"
 
     def _forget(self) -> None:
@@ -45,13 +56,20 @@ class GrblSimulator:
         self._owes_ok = self._critical = False
         self._after_motion: Callable[[], None] | None = None
 
+    def _locks_at_start(self) -> bool:
+        return self.settings.has(22, HOMING_REQUIRED if self.dialect is GRBLHAL else 1)
+
+    def _must_home(self) -> bool:
+        return bool(self._unhomed) and self.dialect is not CLASSIC and self._locks_at_start()
+
     def connected(self) -> None:
         self._typed = ""
         if self.reboots_on_open:
             self.reboot()
 
     def reboot(self) -> None:
-        self.machine.abort("Alarm" if self.settings[22] else "Idle")
+        self.machine.abort("Alarm" if self._locks_at_start() else "Idle")
+        self._unhomed, self._last_alarm = set(self.machine.fitted), 0
         for motor in self.machine.motors.values():
             motor.relabel(0.0)
         self._forget()
@@ -68,7 +86,7 @@ class GrblSimulator:
                 self._at_once(character)
             elif character not in "\r\n":
                 self._typed = self._typed[-1000:] + character
-            elif self.dialect is CLASSIC or self._previous + character != "\r\n":
+            elif self.dialect is not GRBLHAL or self._previous + character != "\r\n":
                 self._lines.append(self._typed)
                 self._typed = ""
                 self._work()
@@ -77,7 +95,7 @@ class GrblSimulator:
     def _at_once(self, character: str) -> None:
         machine = self.machine
         if character == "?" or (character == "\x87" and self.dialect is GRBLHAL):
-            self._say(self._report())
+            self._say(self._report(full=character != "?"))
         elif character == "\x18":
             self._reset()
         elif character == "!":
@@ -91,23 +109,23 @@ class GrblSimulator:
                 self._typed = ""
                 self._lines.clear()
 
-    def _report(self) -> str:
+    def _report(self, full: bool = False) -> str:
         machine, motors = self.machine, self.machine.motors
         state = machine.state + (f":{machine.moving:d}" if machine.state == "Hold" else "")
-        if state == "Home" and self.dialect is CLASSIC:
+        if state == "Home" and self._owes_ok and self.dialect is CLASSIC:
             return ""
-        in_work = not int(self.settings[10]) & 1
+        in_work = not self.settings.has(10, 1)
         scale, decimals = (25.4, 4) if self.settings[13] else (1.0, 3)
         place = ",".join(
             f"{(motor.position() - in_work * self._offset[name]) / scale:.{decimals}f}"
             for name, motor in motors.items()
         )
         feed = 60 * math.hypot(*(motor.speed() for motor in motors.values() if motor.moving))
-        extra = ""
+        extra = f"|H:{not self._unhomed:d}" if full else ""
         self._offset_due -= 1
         if self._offset_due <= 0:
             self._offset_due = 10 if state in ("Idle", "Alarm") else 30
-            extra = "|WCO:" + ",".join(f"{v / scale:.{decimals}f}" for v in self._offset.values())
+            extra += "|WCO:" + ",".join(f"{v / scale:.{decimals}f}" for v in self._offset.values())
         return f"<{state}|{'W' if in_work else 'M'}Pos:{place}|FS:{feed:.0f},0{extra}>"
 
     def _work(self) -> None:
@@ -116,10 +134,15 @@ class GrblSimulator:
             action, self._after_motion = self._after_motion, None
             action()
         while self._lines and not self._owes_ok and self.machine.state != "Hold":
-            line = re.sub(r"\(.*?(\)|$)|;.*|[\x00- /]", "", self._lines.popleft()).upper()
+            line = _tidy(self._lines[0])
+            waits = self.dialect is FLUIDNC and re.match(r"\$(?!G$|J=)", line)
+            if waits and (self.machine.queue or self._critical):
+                return
+            self._lines.popleft()
             try:
                 self._execute(line)
             except Rejected as rejection:
+                self._stuck = rejection.code if self.dialect is GRBLHAL else 0
                 self._say(f"error:{rejection.code}")
             else:
                 if not self._owes_ok:
@@ -127,70 +150,76 @@ class GrblSimulator:
 
     def _execute(self, line: str) -> None:
         if len(line) >= self.dialect.line_length:
-            raise Rejected(_TOO_LONG)
+            raise Rejected(gcode.TOO_LONG)
         if not line or line.startswith("$"):
             if line:
                 self._system(line[1:])
             self._stuck = 0
         elif self.machine.state in ("Alarm", "Jog"):
-            raise Rejected(_LOCKED)
+            raise Rejected(gcode.LOCKED)
         elif self._stuck:
             raise Rejected(self._stuck)
         else:
-            try:
-                self._gcode(line, jog=False)
-            except Rejected as rejection:
-                self._stuck = rejection.code if self.dialect is GRBLHAL else 0
-                raise
+            self._gcode(line, jog=False)
 
     def _system(self, command: str) -> None:
         machine, dialect = self.machine, self.dialect
         if command in ("", "G"):
             self._say(str(self._modes) if command else dialect.help)
         elif self._critical and command not in ("I", "$"):
-            raise Rejected(_CRITICAL if dialect is GRBLHAL else _LOCKED)
+            raise Rejected(gcode.CRITICAL)
         elif command == "X":
-            if machine.state == "Alarm":
-                machine.state = "Idle"
-                self._say("[MSG:Caution: Unlocked]")
+            self._unlock()
         elif command.startswith("J="):
             if machine.state not in ("Idle", "Jog"):
-                raise Rejected(_NOT_IDLE)
+                raise Rejected(gcode.NOT_IDLE)
             self._gcode(command[2:], jog=True)
         elif command == "$" and machine.state != "Run":
-            self._say(*dialect.list_settings(self.settings))
+            self._say(*self.settings.listing())
         elif machine.state not in ("Idle", "Alarm"):
-            raise Rejected(_NOT_IDLE)
+            raise Rejected(gcode.NOT_IDLE)
         elif command == "I":
-            self._say(*dialect.build_info(machine.letters))
+            self._say(*dialect.build_info(machine.letters, self._homes_one_axis))
         elif command.startswith("H"):
             self._home(command[1:])
         elif command.isdecimal() and int(command) in self.settings and dialect is not CLASSIC:
             self._say(f"${command}={self.settings[int(command)]:g}")
         else:
-            self._store(command)
+            self.settings.store(command)
 
-    def _store(self, command: str) -> None:
-        """Settings of the mechanics are stored and listed, but the motors keep their own."""
-        match = re.fullmatch(r"(\d+)=(\d+\.?\d*)", command)
-        if not match or int(match[1]) not in self.settings:
-            raise Rejected(_BAD_COMMAND)
-        if match[1] == "20" and float(match[2]) and not self.settings[22]:
-            raise Rejected(_NEEDS_HOMING)
-        self.settings[int(match[1])] = float(match[2])
+    def _unlock(self) -> None:
+        if self.machine.state != "Alarm":
+            return
+        if self.dialect is GRBLHAL and self._must_home():
+            raise Rejected(gcode.NOT_HOMED)
+        if self.dialect is FLUIDNC:
+            self._unhomed.clear()
+        self.machine.state = "Idle"
+        self._say("[MSG:Caution: Unlocked]")
 
     def _home(self, letters: str) -> None:
-        if not self.settings[22]:
-            raise Rejected(_DISABLED)
-        # Classic Grbl is taken to be built with single-axis homing.
-        if not set(letters) <= set(self.machine.letters):
-            raise Rejected(_BAD_COMMAND)
-        self._owes_ok, self._after_motion = True, self._finish_line
-        self.machine.home(letters or self.machine.letters)
+        machine = self.machine
+        unknown = letters and not (self._homes_one_axis and letters in machine.motors)
+        if not self.settings[22] or (unknown and self.dialect is GRBLHAL):
+            raise Rejected(gcode.DISABLED)
+        if unknown:
+            if self.dialect is CLASSIC:
+                machine.state = "Home"
+            raise Rejected(gcode.BAD_COMMAND)
+
+        def homed() -> None:
+            self._unhomed -= set(letters or machine.letters)
+            machine.state = "Alarm" if self._must_home() else "Idle"
+            self._finish_line()
+
+        self._owes_ok, self._after_motion = True, homed
+        machine.home(letters or machine.letters)
+        if self.dialect is GRBLHAL:
+            self._say(self._report())
 
     def _gcode(self, line: str, jog: bool) -> None:
         machine = self.machine
-        block = grbl_gcode.parse(
+        block = gcode.parse(
             line, self._modes, machine.letters, jog=jog, stray_axis_error=self.dialect.stray_axis
         )
         if not jog:
@@ -223,16 +252,17 @@ class GrblSimulator:
         if not move.targets:
             return
         for name, target in move.targets.items():
-            travel = self.settings[130 + self.machine.letters.index(name)]
-            if not self.settings[20] or -travel <= target <= 0:
+            allowed = self.settings.nearest_allowed(self.machine.letters.index(name), target)
+            if allowed == target:
                 continue
             if not move.jog:
+                self._say("ok" if self.dialect is FLUIDNC else "")
                 self._owes_ok = True
                 self._alarm(2)
                 return
             if self.dialect is not FLUIDNC:
-                raise Rejected(_JOG_TOO_FAR)
-            move.targets[name] = min(max(target, -travel), 0.0)
+                raise Rejected(gcode.JOG_TOO_FAR)
+            move.targets[name] = allowed
         self.machine.queue.append(move)
         if move.jog and self.dialect is not FLUIDNC:
             self.machine.begin()
@@ -259,26 +289,45 @@ class GrblSimulator:
     def _alarm(self, code: int) -> None:
         self.machine.abort("Alarm")
         self._say(f"ALARM:{code}")
+        self._last_alarm = code
+        if code != 2 and (self.dialect is not FLUIDNC or code == 1):
+            self._unhomed = set(self.machine.fitted)
         if code == 9:
             self._reset()
-        else:
+        elif code not in (3, 6):
             self._critical = True
-            self._say("[MSG:Reset to continue]")
+            self._say(self.dialect.reset_wanted)
 
     def _reset(self) -> None:
         machine = self.machine
-        if machine.moving:
-            self._say(f"ALARM:{6 if machine.state == 'Home' else 3}")
+        # FluidNC has already taken the first waiting line, and runs it after the reset.
+        taken = self._lines[0] if self._lines and self.dialect is FLUIDNC else ""
+        held, locked = machine.state == "Hold", machine.state == "Alarm"
+        if machine.moving or machine.state == "Home":
+            locked = True
+            self._alarm(6 if machine.state == "Home" else 3)
+        elif self._critical and self.dialect is FLUIDNC:
+            locked = self._must_home()
+            self._say("ALARM:14" if locked else "")
         if self._owes_ok and self.dialect is CLASSIC:
             self._say("ok")
-        machine.abort("Alarm" if machine.moving or machine.state == "Alarm" else "Idle")
+        machine.abort("Alarm" if locked else "Idle")
         self._forget()
         self._greet()
+        if taken:
+            with contextlib.suppress(Rejected):
+                self._execute(_tidy(taken))
+                self._say("ok" if held else "")
 
     def _greet(self) -> None:
-        self._booting = False
+        booted, self._booting = self._booting, False
         self._say("\r\n" + self.dialect.banner)
-        if self.machine.state == "Alarm":
+        if self.dialect is GRBLHAL and self._must_home():
+            self._say("" if self._last_alarm == 11 else "ALARM:11", "[MSG:Homing cycle required]")
+            self._last_alarm = 11
+        elif self.dialect is FLUIDNC:
+            self._say("ALARM:14" if booted and self._must_home() else "")
+        elif self.machine.state == "Alarm":
             self._say("[MSG:'$H'|'$X' to unlock]")
 
     def _later(self, delay_s: float, action: Callable[[], None]) -> None:
@@ -287,7 +336,7 @@ class GrblSimulator:
 
     def _say(self, *lines: str) -> None:
         if any(lines):
-            self._wire.send("".join(f"{line}\r\n" for line in lines).encode("ascii"))
+            self._wire.send("".join(f"{line}\r\n" for line in lines if line).encode("ascii"))
 
 
 class GrblHalSimulator(GrblSimulator):

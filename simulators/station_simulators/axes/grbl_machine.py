@@ -10,7 +10,6 @@ from station_simulators.timeline import Timeline
 
 _LETTERS = "XYZABCUVW"
 _SPARE = Mechanics(top_speed=500 / 60, acceleration=10.0, step=0.004)
-_TRAVEL = 200.0
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,8 @@ class Machine:
         count = max(3, *(_LETTERS.find(letter) + 1 for letter in mounted))
         self.letters = _LETTERS[:count]
         self.motors = {name: mounted.get(name) or Motor(timeline, _SPARE) for name in self.letters}
+        #: The letters that have a real axis, and so a home switch.
+        self.fitted = frozenset(mounted)
         self.state = "Idle"
         self.queue: deque[Move] = deque()
         self._on_rest, self._on_fault = on_rest, on_fault
@@ -42,17 +43,6 @@ class Machine:
     @property
     def moving(self) -> bool:
         return any(motor.moving for motor in self.motors.values())
-
-    def axis_settings(self) -> dict[int, float]:
-        settings = {}
-        for index, motor in enumerate(self.motors.values()):
-            mechanics = motor.mechanics
-            travel = mechanics.limits[1] - mechanics.limits[0]
-            settings[100 + index] = 1 / mechanics.step
-            settings[110 + index] = mechanics.top_speed * 60
-            settings[120 + index] = mechanics.acceleration
-            settings[130 + index] = travel if math.isfinite(travel) else _TRAVEL
-        return settings
 
     def planned(self, letter: str) -> float:
         """Where an axis will be once the queue has run."""
