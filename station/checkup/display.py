@@ -1,5 +1,8 @@
 """A check's findings on the terminal, each subject as soon as it is done."""
 
+import contextlib
+from collections.abc import Iterator
+
 from station.checkup.accuracy import Accuracy
 from station.checkup.findings import AnalyzerFindings, AxisFindings, Findings
 from station.cli.output import console, print_row, print_warning
@@ -9,11 +12,21 @@ from station.units import format_frequency
 _LEAST_STATED_MM = 0.01
 
 
-def print_subject(findings: Findings, subject: str) -> None:
-    if subject == "vna":
-        _print_analyzer(findings.vna, findings.dry_run)
-    elif subject in findings.axes:
-        _print_axis(subject, findings.axes[subject], findings.dry_run)
+@contextlib.contextmanager
+def showing(findings: Findings, subject: str) -> Iterator[None]:
+    """The heading comes first, since a silent instrument takes a while to give up on."""
+    found = findings.vna if subject == "vna" else findings.axes.get(subject)
+    if found:
+        place = f" at {found.address}" if found.address else ""
+        place = ", simulated" if findings.dry_run else place
+        console.print(f"{subject}: {found.driver}{place}", style="bold")
+    yield
+    if found and found.identity:
+        print_row("Identity", found.identity)
+    if isinstance(found, AnalyzerFindings):
+        _print_analyzer(found)
+    elif found:
+        _print_axis(found)
     else:
         _print_signal(findings)
     for problem in findings.problems:
@@ -41,15 +54,7 @@ def print_verdict(findings: Findings) -> None:
         console.print("READY", style="bold green")
 
 
-def _print_heading(name: str, found: AnalyzerFindings | AxisFindings, dry_run: bool) -> None:
-    place = ", simulated" if dry_run else f" at {found.address}" if found.address else ""
-    console.print(f"{name}: {found.driver}{place}", style="bold")
-    if found.identity:
-        print_row("Identity", found.identity)
-
-
-def _print_analyzer(found: AnalyzerFindings, dry_run: bool) -> None:
-    _print_heading("vna", found, dry_run)
+def _print_analyzer(found: AnalyzerFindings) -> None:
     if found.start_hz is None or found.stop_hz is None:
         return
     band = " to ".join(map(format_frequency, sorted({found.start_hz, found.stop_hz})))
@@ -64,8 +69,7 @@ def _print_analyzer(found: AnalyzerFindings, dry_run: bool) -> None:
     print_row("Correction", str(found.correction))
 
 
-def _print_axis(name: str, found: AxisFindings, dry_run: bool) -> None:
-    _print_heading(name, found, dry_run)
+def _print_axis(found: AxisFindings) -> None:
     unit = "°" if found.unit == "deg" else " mm"
     if found.position is not None:
         doubt = "" if found.homed else ", not homed yet"

@@ -23,6 +23,8 @@ _LISTENING_S = 3.0
 _NOISE_ONLY_DB = 6.0
 # An alignment passes when offset + 2u is within the tolerance, and the offset is noisy too.
 _MOST_OF_TOLERANCE = 1 / 4
+# Separate devices on one port: one can be off while the next answers.
+_CHAINED = ("zaber", "newport-smc100", "ets-emcenter")
 _FAILURES = (InstrumentError, StationError)
 _MORE_SIGNAL = (
     "Point the antenna at the probe, with the same polarization, and check the cables and "
@@ -45,26 +47,39 @@ def blank_findings(config: Config, dry_run: bool) -> Findings:
 
 
 def inspect(
-    chamber: Chamber, findings: Findings, *, home: bool, done: Callable[[str], None]
+    chamber: Chamber,
+    findings: Findings,
+    *,
+    home: bool,
+    showing: Callable[[str], contextlib.AbstractContextManager[None]],
 ) -> None:
-    """Fills in `findings`, and calls `done` with each subject. `home`: homing is to follow."""
+    """Fills in `findings`, each subject within `showing(subject)`. `home`: homing is to follow."""
     rig = chamber.rig
-    try:
-        _inspect_analyzer(chamber, findings)
-    except _FAILURES as error:
-        findings.fail("vna", error)
-    done("vna")
-    for name, mover in rig.movers.items():
+    with showing("vna"):
         try:
-            _inspect_axis(chamber, mover, findings, home)
+            _inspect_analyzer(chamber, findings)
         except _FAILURES as error:
-            findings.fail(name, error, remedies.axis_remedy(name, mover.plan.table, error))
-        done(name)
+            findings.fail("vna", error)
+    dead_ports: dict[str, str] = {}
+    for name, mover in rig.movers.items():
+        table = mover.plan.table
+        with showing(name):
+            if first := dead_ports.get(table.port):
+                findings.fail(name, StationError(f"Not tried: it shares the {first}'s port."))
+                continue
+            try:
+                _inspect_axis(chamber, mover, findings, home)
+            except _FAILURES as error:
+                findings.fail(name, error, remedies.axis_remedy(name, table, error))
+                silent = remedies.is_link_fault(error) and not findings.axes[name].identity
+                if silent and table.driver not in _CHAINED:
+                    # Each further try would cost half a minute, and say the same.
+                    dead_ports[table.port] = name
     # So that a job which follows does not connect again.
     rig.is_open = all([findings.vna.identity, *(axis.identity for axis in findings.axes.values())])
     findings.warnings += _doubts(chamber.config)
-    _judge(chamber, findings)
-    done("signal")
+    with showing("signal"):
+        _judge(chamber, findings)
 
 
 def _inspect_analyzer(chamber: Chamber, findings: Findings) -> None:
@@ -133,11 +148,6 @@ def _doubts(config: Config) -> Iterator[str]:
             "chamber.range_m is not set, so the probe counts as infinitely far. Give its "
             "distance from the table's axis."
         )
-    if config.vna.parameter[1] == config.vna.parameter[2]:
-        yield (
-            f"vna.parameter = {config.vna.parameter} is a reflection. The pattern is in the "
-            "transmission from probe to antenna, such as S21."
-        )
     low, high = config.turntable.limits_deg
     sector_deg = config.analysis.sector_deg or (90.0 if config.analysis.method == "hybrid" else 0.0)
     if high - low < 2 * sector_deg:
@@ -148,6 +158,10 @@ def _judge(chamber: Chamber, findings: Findings) -> None:
     """Whether the signal can reach the tolerance. How densely it scans depends on the table."""
     config, signal, tolerance_mm = chamber.config, findings.signal, findings.tolerance_mm
     if signal is None or tolerance_mm is None:
+        return
+    if (parameter := config.vna.parameter)[1] == parameter[2]:
+        text = f"{parameter} is a reflection, which shows no pattern. Set vna.parameter to S21."
+        findings.problems.append(Problem("signal", text, 2))
         return
     if signal.snr_db < _NOISE_ONLY_DB:
         findings.problems.append(Problem("signal", f"There is only noise. {_MORE_SIGNAL}", 1))

@@ -14,13 +14,17 @@ def refuse_placeholder(key: str, address: str) -> None:
         raise InputError(f'{key} is still "{PLACEHOLDER}". `station init` lists what is on offer.')
 
 
+def is_link_fault(error: Exception) -> bool:
+    return isinstance(error, LinkError) or isinstance(error.__cause__, LinkError)
+
+
 def axis_remedy(name: str, table: AxisTable, error: Exception) -> str:
     if table.driver in ("manual", "rotctld") or "://" in table.port:
         return ""
     if "no such port" in str(error):
         offered = ", ".join(found.port for found in serial_ports())
         return f"This PC has {offered or 'no serial port at present'}."
-    if isinstance(error, LinkError) or isinstance(error.__cause__, LinkError):
+    if is_link_fault(error):
         return (
             f"At a wrong baud rate a controller is silent or garbled: set {name}.baud_rate to "
             f"the one in its manual or on its panel. Common ones are {_COMMON_BAUD_RATES}."

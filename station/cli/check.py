@@ -43,8 +43,8 @@ def check(
 
     try:
         with Chamber(rig, dry_run=dry_run, home=home, ask=ask, listeners=[collect]) as chamber:
-            show = functools.partial(display.print_subject, findings)
-            inspect(chamber, findings, home=home, done=show)
+            showing = functools.partial(display.showing, findings)
+            inspect(chamber, findings, home=home, showing=showing)
             if move and findings.exit_code > 1:
                 console.print("No axis is jogged until these problems are solved.")
             elif move:

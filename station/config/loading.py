@@ -122,7 +122,8 @@ def _option_keys(data: dict[str, Any]) -> Iterator[str]:
 
 def _check_driver(kind: Kind, key: str, name: str, options: Mapping[str, Any], source: str) -> None:
     if name not in BUILT_IN[kind] and name not in (known := driver_names(kind)):
-        raise InputError(f"{source}: {key}.driver = {name!r} is unknown. {suggestion(name, known)}")
+        hint = suggestion(name.replace(".", ""), known)
+        raise InputError(f"{source}: {key}.driver = {name!r} is unknown. {hint}")
     try:
         model = getattr(driver_class(kind, name), "Options", None)
     except SettingsError as error:

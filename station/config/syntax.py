@@ -16,8 +16,13 @@ _ADVICE = (
     (r"(?i)=\s*(true|false|yes|no|on|off)\s*$", "Write true or false, in lower case."),
     (r"=\s*[A-Za-z/@]", 'Put text in "quotes".'),
 )
+_LONGEST_LINE = 1000
 _IN_GENERAL = "Write [table] or key = value, close each quote and bracket, and put # before a note."
-_COMMENT = re.compile(r"""#[^"']*$""")
+_TEXT_OR_COMMENT = re.compile(r"""("(?:\\.|[^"\\])*"?|'[^']*'?)|#.*""")
+
+
+def without_comment(line: str) -> str:
+    return _TEXT_OR_COMMENT.sub(r"\1", line)
 
 
 def explain_syntax(text: str, error: Exception) -> str:
@@ -28,7 +33,7 @@ def explain_syntax(text: str, error: Exception) -> str:
     lines = text.rstrip().split("\n")
     number = min(int(place[1] or len(lines)), len(lines))
     line, complaint = lines[number - 1], _PLACE.sub("", str(error))
-    code = _COMMENT.sub("", line)
+    code = without_comment(line[:_LONGEST_LINE])
     advice = next((say for pattern, say in _ADVICE if re.search(pattern, code)), _IN_GENERAL)
     if re.search("twice|overwrite", complaint):
         advice = "Give each table and each key once."

@@ -10,9 +10,9 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, Strict, ValidationError
 
-from station.config.syntax import explain_syntax
+from station.config.syntax import explain_syntax, without_comment
 from station.errors import InputError
-from station.text import read_text
+from station.text import decode, read_bytes
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -38,7 +38,9 @@ class Table(BaseModel):
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:
-    text = read_text(Path(path))
+    data = read_bytes(path)
+    text = decode(data, str(path))
+    _refuse_guessed_text(data, text, path)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -96,6 +98,19 @@ def keys_of(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
         yield prefix + name
         for inner in _models_in(field.annotation):
             yield from keys_of(inner, f"{prefix}{name}.")
+
+
+def _refuse_guessed_text(data: bytes, text: str, path: str | Path) -> None:
+    """A file does not say which code page it is in. In a comment, a wrong guess does no harm."""
+    # UTF-16 and UTF-32 are the encodings with zero bytes.
+    if b"\0" in data.rstrip(b"\0") or data.decode(errors="ignore").encode() == data:
+        return
+    for number, line in enumerate(text.split("\n"), start=1):
+        if not without_comment(line).isascii():
+            raise InputError(
+                f"{path} is not in UTF-8, so the letters in line {number} could be misread. "
+                "Save it again with the encoding UTF-8."
+            )
 
 
 def _explain(known: list[str], prefix: str, detail: Mapping[str, Any]) -> tuple[str, str]:
