@@ -133,3 +133,18 @@ def test_against_the_real_rotctld(hamlib):
         assert -2.5 < stopped.position < 100
     finally:
         axis.close()
+
+
+def test_the_simulator_says_what_the_real_rotctld_says(hamlib):
+    commands = ["_", "p", "\\dump_state", "P 999 0", "P 0.00 0.00", "P 0 91"]
+    script = "".join(f"{form}{command}\n" for command in commands for form in ("", "+"))
+
+    def answers(address):
+        host, port = address.removeprefix("socket://").split(":")
+        with socket.create_connection((host, int(port)), 20) as line, line.makefile() as replies:
+            line.sendall(f"{script}S\n+S\n".encode())
+            return list(iter(lambda: next(replies), "stop:\n"))
+
+    with simulated("rotctld", time_scale=1) as bench:
+        bench.simulator.limits = (-180, 450)
+        assert answers(bench.port) == answers(hamlib)
