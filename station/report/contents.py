@@ -6,11 +6,12 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
+from typing import TYPE_CHECKING
 
 from station.events import ScanFinished
 from station.pattern import Pattern
 from station.report import figure as draw
-from station.report import limits, tables, words
+from station.report import tables, words
 from station.report.figure import Plot
 from station.report.methods import methods_table
 from station.report.pattern_plots import before_and_after, phase_plot, polar_plot, residual_plot
@@ -22,6 +23,9 @@ from station.result import PhaseCenter
 from station.runs import Run
 from station.runs.store import timestamp
 from station.scanning.evaluation import Cut
+
+if TYPE_CHECKING:
+    from station.report.limits import Step
 
 Analyze = Callable[..., PhaseCenter]
 
@@ -47,7 +51,7 @@ class Contents:
     plots: dict[str, Plot] = field(default_factory=dict)
     #: By the name of their place. A string says why a table is missing.
     tables: dict[str, Table | str] = field(default_factory=dict)
-    steps: Sequence[limits.Step] = ()
+    steps: Sequence[Step] = ()
     settings: Mapping[str, Sequence[tuple[str, str]]] = field(default_factory=dict)
 
 
@@ -118,6 +122,9 @@ def run_contents(run: Run) -> Contents:
         settings=tables.settings(run),
     )
     if acceptance:
+        # Other runs need not pay for importing the plans' models.
+        from station.report import limits
+
         contents.title = f"Acceptance test: {acceptance['plan']}"
         contents.verdict = limits.acceptance_verdict(acceptance, outcome, message)
         contents.steps = limits.steps(acceptance)

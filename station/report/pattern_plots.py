@@ -19,6 +19,8 @@ Colored = Sequence[tuple[Curve, str]]
 Sector = tuple[float, float] | None
 
 _SHALLOWEST_DB, _DEEPEST_DB = 30, 60
+#: Above the peak, or a dipole's circle would hide under the rim.
+_RIM_DB = 1
 #: Further out, the jumps at nulls would dwarf the main lobe's phase.
 _SECTORS_SHOWN = 1.6
 
@@ -29,7 +31,7 @@ def polar_plot(curves: Colored, sector: Sector, frequency_hz: float) -> Plot:
     data = [draw.line(curve.name, *_all_round(curve, -depth_db), color) for curve, color in curves]
     if sector:
         angles = [sector[0], *np.linspace(*sector, 61), sector[1]]
-        wedge = draw.area("Sector", angles, [-depth_db, *[0] * 61, -depth_db], draw.SHADE)
+        wedge = draw.area("Sector", angles, [-depth_db, *[_RIM_DB] * 61, -depth_db], draw.SHADE)
         data.append(wedge)
     for trace in data:
         trace.update(type="scatterpolar", theta=trace.pop("x"), r=trace.pop("y"))
@@ -42,7 +44,11 @@ def polar_plot(curves: Colored, sector: Sector, frequency_hz: float) -> Plot:
             "ticktext": [f"{t}°".replace("-", "−") for t in ticks],
         },
         "radialaxis": lines
-        | {"range": [-depth_db, 0], "tickvals": rings, "ticktext": [f"−{-db} dB" for db in rings]}
+        | {
+            "range": [-depth_db, _RIM_DB],
+            "tickvals": rings,
+            "ticktext": [f"−{-db} dB" for db in rings],
+        }
         | {"angle": 90, "tickangle": 90, "showline": False, "ticks": ""}
         | {"tickfont": {"size": 10, "color": draw.MUTED}},
     }

@@ -101,6 +101,7 @@ class Comparison:
         own, parts = view.result, even_odd(view.pattern, view.result)
         if own.band_hz:
             own = next((r for r in own.by_frequency if r.frequency_hz == own.frequency_hz), own)
+            own = replace(own, trusted=own.trusted and view.result.trusted)
         other = "hybrid" if own.method == "fit" else "fit"
         room_deg = float(parts.angles_deg[-1])
         # A little inside the scan's end, where samples still lie on both sides.
@@ -114,7 +115,8 @@ class Comparison:
                 band_hz=None,
                 all_frequencies=False,
             )
-            found = replace(found, pattern=None)
+            # A narrower sector may escape the check that the scan failed, but not its cause.
+            found = replace(found, pattern=None, trusted=found.trusted and view.result.trusted)
         except InputError as error:
             found = str(error) if widest_deg else "The scan covers only one side of the beam."
         return cls(view.name, parts, dict(sorted({own.method: own, other: found}.items())))

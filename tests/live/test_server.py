@@ -12,7 +12,7 @@ from station.cli.rig_options import terminal_chamber
 from station.config import load_config
 from station.errors import Stopped
 from station.live import board, serve
-from tests.dry_runs import aligned, dry_chamber
+from tests.dry_runs import dry_chamber
 from tests.report.samples import QUICK
 
 
@@ -128,9 +128,11 @@ def test_slow_closed_and_stuck_browsers_change_neither_the_run_nor_stop(tmp_path
             for _ in range(50):
                 browser("state")
             assert entered.wait(90)
-            watched = job.align()
+            job.align()
             assert press_stop(view) == 204
-    alone = aligned(QUICK)
+    with dry_chamber(tmp_path, QUICK) as unwatched:
+        unwatched.align()
+    watched, alone = chamber.last, unwatched.last
     assert watched.converged
     assert (watched.result, watched.chamber_time_s) == (alone.result, alone.chamber_time_s)
 

@@ -48,8 +48,10 @@ def test_a_full_turn_is_joined_up_and_a_hole_is_not():
     assert None in polar([*range(-120, 90), *range(130, 150)])["r"]
 
 
-def test_an_untrusted_result_gives_no_correction():
-    verdict = report_of(point_source(30, -20), trusted=False).verdict
+def test_an_untrusted_result_gives_no_correction_by_either_method():
+    report = report_of(point_source(30, -20), trusted=False)
+    verdict = report.verdict
+    assert [row[-1].text for row in report.tables["methods"].rows] == ["not trusted"] * 2
     assert (verdict.heading, verdict.tone) == ("Not to be trusted", "bad")
     assert "correction" not in verdict.message
 
