@@ -5,6 +5,7 @@ from pkgutil import resolve_name
 from typing import Any, Literal
 
 from station_drivers.errors import SettingsError
+from station_drivers.protocols import Axis, Vna
 
 Kind = Literal["vna", "axis"]
 
@@ -36,21 +37,31 @@ BUILT_IN: dict[Kind, dict[str, str]] = {
 
 
 def driver_names(kind: Kind) -> list[str]:
-    return [*BUILT_IN[kind], *(entry.name for entry in entry_points(group=f"station.{kind}"))]
+    offered = (entry.name.lower() for entry in entry_points(group=f"station.{kind}"))
+    return list(dict.fromkeys([*BUILT_IN[kind], *offered]))
 
 
 def driver_class(kind: Kind, name: str) -> Any:
     """One of ours, or one that a package offers in the entry-point group `station.<kind>`."""
     if name in BUILT_IN[kind]:
         return resolve_name(f"station_drivers.{BUILT_IN[kind][name]}")
-    for entry in entry_points(group=f"station.{kind}", name=name):
-        try:
-            return entry.load()
-        except Exception as error:
-            raise SettingsError(
-                f"The driver {name!r} ({entry.value}) cannot be loaded: {error}. "
-                "Repair or reinstall its package."
-            ) from error
-    raise SettingsError(
-        f"There is no driver {name!r}. Choose from: {', '.join(driver_names(kind))}."
-    )
+    group = entry_points(group=f"station.{kind}")
+    offers = {entry.value: entry for entry in group if entry.name.lower() == name}
+    if not offers:
+        raise SettingsError(
+            f"There is no driver {name!r}. Choose from: {', '.join(driver_names(kind))}."
+        )
+    label = f"The driver {name!r} ({' and '.join(sorted(offers))})"
+    if len(offers) > 1:
+        raise SettingsError(f"{label} is offered by several packages. Keep one of them.")
+    try:
+        driver = offers.popitem()[1].load()
+    except Exception as error:
+        raise SettingsError(
+            f"{label} cannot be loaded: {error}. Repair or reinstall its package."
+        ) from error
+    # A missing `halt` must not first show when the table has to stop.
+    methods = [each for each in vars(Axis if kind == "axis" else Vna) if not each.startswith("_")]
+    if missing := [each for each in methods if not callable(getattr(driver, each, None))]:
+        raise SettingsError(f"{label} lacks {', '.join(missing)}. See docs/own-driver.md.")
+    return driver

@@ -69,7 +69,7 @@ class SerialLink:
             if self._settings.rts is not None:
                 port.rts = self._settings.rts
             port.open()
-        except (OSError, ValueError) as error:
+        except Exception as error:  # pyserial lets termios.error and OverflowError through.
             raise InstrumentError(f"{self.label} cannot be opened. {_remedy(error)}") from error
         if isinstance(tcp := getattr(port, "_socket", None), socket.socket):
             # Otherwise a stop can wait 40 ms for the last command's acknowledgement.
@@ -232,13 +232,14 @@ class SerialLink:
 
 def _remedy(error: Exception) -> str:
     text = str(error).lower()
-    if "access is denied" in text or "busy" in text or "exclusively lock" in text:
+    # Windows calls a busy port a PermissionError, and explains it in the user's language.
+    if "permissionerror(" in text or "busy" in text or "exclusively lock" in text:
         return "The port is busy: close the other program that has it open."
     if "permission" in text:
         return (
             "You are not permitted to use the port: on Linux, join its group "
             "(sudo usermod -aG dialout $USER) and log in again."
         )
-    if "no such file" in text or "cannot find" in text or "filenotfound" in text:
+    if "no such file" in text or "filenotfounderror(" in text:
         return "There is no such port: check the cable, and list the ports with `station init`."
-    return f"Check its power, the cable and the address ({error})."
+    return f"Check its power, the cable, the address and the baud rate ({error})."

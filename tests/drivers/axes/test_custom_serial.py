@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -29,6 +32,9 @@ FULL = {
 class TestWholeStepsWhoseRepliesAllLookAlike(SimulatedContract):
     driver, port_keys = "custom-serial", {"options": STEPS}
     bench_keys = {"near": 0.0, "without": ["reboot"]}  # noqa: RUF012
+    # It has no speed, home or banner. The next class covers those.
+    test_obeys_a_speed_for_that_move_only = test_homes = None
+    test_a_restart_voids_the_position_until_homing = None
 
 
 class TestEveryOption(SimulatedContract):
@@ -97,12 +103,33 @@ def test_listed_chatter_is_skipped_and_other_chatter_is_an_error():
         assert port.go(2) == 2
 
 
-@given(st.lists(st.binary(max_size=12) | st.sampled_from([b"0", b"1", b"\n", b"1e99", b"nan"])))
-def test_any_reply_gives_a_number_or_an_instrument_error(pieces):
-    with SimulatedPort("custom-serial", options=BARE) as port:
+PIECES = [
+    b"0",
+    b"1",
+    b"\r\n",
+    b"1e99",
+    b"nan",
+    b"AT 5 ",
+    b"AT ",
+    b"REST T=",
+    b"RUN T=",
+    b"Table v2",
+]
+
+
+@given(st.sampled_from([BARE, FULL]), st.lists(st.binary(max_size=12) | st.sampled_from(PIECES)))
+def test_any_reply_gives_a_number_or_an_instrument_error(options, pieces):
+    with SimulatedPort("custom-serial", options=options) as port:
         port.axis.connect()
-        port.simulator.execute = lambda line: port.wire.send(b"".join(pieces) + b"\n")
+        port.simulator.execute = lambda line: port.wire.send(b"".join(pieces) + b"\r\n")
         try:
             assert abs(port.axis.status().position) < float("inf")
         except InstrumentError as error:
             assert port.port in str(error)
+
+
+def test_the_guide_lists_every_option():
+    guide = (Path(__file__).parents[3] / "docs" / "own-driver.md").read_text(encoding="utf-8")
+    table = guide.partition("| Option |")[2].partition("\n\n")[0]
+    listed = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\|([^|]*)", table, re.M)))
+    assert sorted(listed) == sorted(CustomSerial.Options.model_fields)
