@@ -18,7 +18,7 @@ from station_drivers.axes.grbl_dialogue import (
     Refused,
 )
 from station_drivers.axes.grbl_replies import Profile, Report, parse_profile
-from station_drivers.axes.grbl_stop import Stop
+from station_drivers.axes.grbl_stop import STARTING_S, Stop
 from station_drivers.errors import (
     InstrumentError,
     LinkError,
@@ -29,8 +29,6 @@ from station_drivers.errors import (
 )
 from station_drivers.serial_link import SerialLink
 
-# For this long after its `ok`, a move may not have begun, and the state still reads Idle.
-_STARTING_S = 0.25
 _PROFILE_READINGS = 5
 # The work offset is in every 10th report at rest and every 30th in motion.
 _REPORTS_FOR_OFFSET = 70
@@ -135,7 +133,8 @@ class Board:
     def start(self, move: Move) -> None:
         glimpse = self._dialogue.glimpse
         # A work offset is best learnt at rest: it takes many reports.
-        if self.move or self.locked or (glimpse and glimpse.shifted and self._offset is None):
+        lacks_offset = glimpse and glimpse.shifted and self._offset is None
+        if self.move or lacks_offset or (glimpse and glimpse.state != "Idle"):
             self.read(move.letter)
         if self.move:
             raise InstrumentError(f"{self.link.label} is moving, and takes one move at a time.")
@@ -153,7 +152,7 @@ class Board:
             self.move = None
             raise
         finally:
-            move.starting_until_s = self.link.clock.now() + _STARTING_S
+            move.starting_until_s = self.link.clock.now() + STARTING_S
 
     def home(self, letter: str, command: str, timeout_s: float) -> None:
         if not self.profile.can_home:

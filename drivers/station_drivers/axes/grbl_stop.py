@@ -6,6 +6,8 @@ from station_drivers.axes.grbl_dialogue import DEAF, FEED_HOLD, JOG_CANCEL, POLL
 from station_drivers.axes.grbl_replies import Report
 from station_drivers.errors import LinkError, MotionFault, PositionLost
 
+#: For this long after its `ok`, a move may not have begun, and the state still reads Idle.
+STARTING_S = 0.25
 _LONGEST_STOP_S = 60.0
 _CANCEL_AGAIN_S = 1.0
 _STUCK_S = 5.0
@@ -53,10 +55,16 @@ class Stop:
         dialogue.reopen_if_dropped()
         if dialogue.wants_reset:
             dialogue.reset()
+            # FluidNC goes on to run a line that it had taken before the reset.
+            self._starting_until_s = self._clock.now() + STARTING_S
         if asked_s >= self._cancel_due_s:
             # Sent again, because it does nothing to a move that is still being parsed.
             self._link.write(JOG_CANCEL)
             self._cancel_due_s = asked_s + _CANCEL_AGAIN_S * self._was_jogging
+        # FluidNC would sit on a probe for as long as a move runs that has yet to begin.
+        while not dialogue.in_step and self._clock.now() < self._starting_until_s:
+            self._clock.sleep(POLL_S)
+            self._link.write(JOG_CANCEL)
         report = dialogue.report() if dialogue.in_step else dialogue.catch_up(_DEAF)
         if report is None:
             return None

@@ -10,6 +10,7 @@ from station_simulators.axes import grbl_gcode as gcode
 from station_simulators.axes.grbl_dialects import CLASSIC, FLUIDNC, GRBLHAL, Dialect
 from station_simulators.axes.grbl_gcode import Modes, Rejected
 from station_simulators.axes.grbl_machine import Machine, Move
+from station_simulators.axes.grbl_report import Reporter
 from station_simulators.axes.grbl_settings import HOMING_REQUIRED, ONE_AXIS, Settings
 from station_simulators.motor import MountedAxis
 from station_simulators.wire import Wire
@@ -51,8 +52,8 @@ class GrblSimulator:
         self._typed = self._previous = ""
         self._lines: deque[str] = deque(maxlen=_MOST_LINES)
         self._modes = Modes()
-        self._offset = dict.fromkeys(self.machine.letters, 0.0)
-        self._offset_due = self._stuck = 0
+        self._reporter = Reporter(self.machine, self.settings)
+        self._stuck = 0
         self._owes_ok = self._critical = False
         self._after_motion: Callable[[], None] | None = None
 
@@ -95,7 +96,9 @@ class GrblSimulator:
     def _at_once(self, character: str) -> None:
         machine = self.machine
         if character == "?" or (character == "\x87" and self.dialect is GRBLHAL):
-            self._say(self._report(full=character != "?"))
+            homed = "" if character == "?" else f"|H:{not self._unhomed:d}"
+            if not (self.dialect is CLASSIC and machine.state == "Home" and self._owes_ok):
+                self._say(self._reporter.report(homed))
         elif character == "\x18":
             self._reset()
         elif character == "!":
@@ -108,25 +111,6 @@ class GrblSimulator:
             if self.dialect is GRBLHAL:
                 self._typed = ""
                 self._lines.clear()
-
-    def _report(self, full: bool = False) -> str:
-        machine, motors = self.machine, self.machine.motors
-        state = machine.state + (f":{machine.moving:d}" if machine.state == "Hold" else "")
-        if state == "Home" and self._owes_ok and self.dialect is CLASSIC:
-            return ""
-        in_work = not self.settings.has(10, 1)
-        scale, decimals = (25.4, 4) if self.settings[13] else (1.0, 3)
-        place = ",".join(
-            f"{(motor.position() - in_work * self._offset[name]) / scale:.{decimals}f}"
-            for name, motor in motors.items()
-        )
-        feed = 60 * math.hypot(*(motor.speed() for motor in motors.values() if motor.moving))
-        extra = f"|H:{not self._unhomed:d}" if full else ""
-        self._offset_due -= 1
-        if self._offset_due <= 0:
-            self._offset_due = 10 if state in ("Idle", "Alarm") else 30
-            extra += "|WCO:" + ",".join(f"{v / scale:.{decimals}f}" for v in self._offset.values())
-        return f"<{state}|{'W' if in_work else 'M'}Pos:{place}|FS:{feed:.0f},0{extra}>"
 
     def _work(self) -> None:
         """Take the lines that are waiting, unless one of them has yet to finish."""
@@ -215,7 +199,7 @@ class GrblSimulator:
         self._owes_ok, self._after_motion = True, homed
         machine.home(letters or machine.letters)
         if self.dialect is GRBLHAL:
-            self._say(self._report())
+            self._say(self._reporter.report())
 
     def _gcode(self, line: str, jog: bool) -> None:
         machine = self.machine
@@ -225,12 +209,11 @@ class GrblSimulator:
         if not jog:
             self._modes = block.modes
         if block.once == 92:
-            self._offset |= {name: machine.planned(name) - at for name, at in block.axes.items()}
-            self._offset_due = 0
+            self._reporter.relabel(block.axes)
             return
-        targets = {}
+        targets, offset = {}, self._reporter.offset
         for name, value in block.axes.items():
-            origin = machine.planned(name) if block.modes.distance == 91 else self._offset[name]
+            origin = machine.planned(name) if block.modes.distance == 91 else offset[name]
             targets[name] = value if block.once == 53 else origin + value
         move = Move(targets, block.modes.feed / 60 if block.modes.motion else math.inf, jog)
         if block.once != 4:
@@ -256,9 +239,8 @@ class GrblSimulator:
             if allowed == target:
                 continue
             if not move.jog:
-                self._say("ok" if self.dialect is FLUIDNC else "")
-                self._owes_ok = True
-                self._alarm(2)
+                self._owes_ok = self.dialect is not FLUIDNC
+                self._later(0.0, lambda: self._alarm(2))
                 return
             if self.dialect is not FLUIDNC:
                 raise Rejected(gcode.JOG_TOO_FAR)

@@ -9,7 +9,7 @@ from collections import deque
 import pytest
 import serial
 
-from station_drivers import AxisSettings, Links, MotionFault, NotHomed, PositionLost
+from station_drivers import AxisSettings, LinkError, Links, MotionFault, NotHomed, PositionLost
 from station_drivers.axes.grbl import Grbl
 from tests.drivers.axes.grbl_recordings import FIRMWARES, recording
 
@@ -144,6 +144,12 @@ def test_faults(board):
             axis.start_move(-10)
         axis.home(90)
         assert go(board, axis, -10) == -10
+    board.do("send !")
+    with pytest.raises(LinkError):
+        axis.start_move(-150)
+    axis.stop()
+    board.do("send ~")
+    assert axis.status().position == pytest.approx(-10, abs=1), "the held move was cancelled"
 
 
 def test_leftovers(board):
