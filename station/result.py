@@ -47,6 +47,11 @@ class PhaseCenter:
     #: The pattern that was fitted (after any gate), so that a result can draw itself.
     pattern: Pattern | None = field(default=None, repr=False, compare=False)
 
+    def _repr_html_(self) -> str:
+        from station.report import notebook_html
+
+        return notebook_html(self)
+
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON types."""
         plain = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "pattern"}

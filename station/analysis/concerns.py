@@ -19,6 +19,8 @@ _NULL_DB, _SHARP_NULL_DB = 10.0, 20.0
 _PHASELESS_DB = 10.0
 #: Below this share of the sector that was asked for, the result is of another point.
 _LEAST_SECTOR_SHARE = 0.85
+#: Any microwave frequency that is given in GHz or MHz by mistake lies below this.
+_LOWEST_HZ = 3e5
 #: An error under this many wavelengths is not worth a word: a quarter of the default tolerance.
 SLIGHT_WAVELENGTHS = 1 / 400
 
@@ -72,7 +74,7 @@ def judge(case: Case) -> PhaseCenter:
         floor_mm = case.wavelength_mm
         u_x_mm, u_y_mm = max(case.result.u_x_mm, floor_mm), max(case.result.u_y_mm, floor_mm)
         return with_concerns(replace(case.result, u_x_mm=u_x_mm, u_y_mm=u_y_mm), signal)
-    checks = (_ambiguity, _sampling, _coverage, _null, _phase, _range)
+    checks = (_ambiguity, _sampling, _coverage, _null, _phase, _range, _frequency)
     return with_concerns(case.result, [*signal, *(c for check in checks for c in check(case))])
 
 
@@ -167,7 +169,7 @@ def _null(case: Case) -> Iterator[Concern]:
 def _phase(case: Case) -> Iterator[Concern]:
     quality = case.quality
     if not case.has_phase:
-        text = "Every phase is exactly zero. Check that the data hold phase, not magnitude alone."
+        text = "The values are all real. Check that the data hold phase, not magnitude alone."
         yield Concern("no_phase", text, fatal=True)
     if quality.jump:
         text = (
@@ -205,6 +207,15 @@ def _range(case: Case) -> Iterator[Concern]:
             f"{result.range_m:.3g} m range. Check the range, or move the probe further away."
         )
         yield Concern("short_range", text, result.magnitude_mm > 750 * result.range_m)
+
+
+def _frequency(case: Case) -> Iterator[Concern]:
+    if case.result.frequency_hz < _LOWEST_HZ:
+        text = (
+            f"The frequency is {case.result.frequency_hz:g} Hz, which no antenna range measures. "
+            "Check that it is given in hertz."
+        )
+        yield Concern("frequency_unit", text, fatal=True)
 
 
 def _round_down(value: float) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from station.analysis.arrays import IndexArray
 from station.pattern import FloatArray
@@ -79,15 +80,20 @@ def typical_step(ascending_rad: FloatArray) -> float:
     return float(gaps[np.searchsorted(covered, covered[-1] / 2)])
 
 
-def arrange(angles_deg: FloatArray, magnitudes: FloatArray) -> Cut:
+def arrange(angles_deg: FloatArray, magnitudes: FloatArray, beam_rad: float | None = None) -> Cut:
+    """About the strongest lobe, or about the one at `beam_rad` if that is known already."""
     angles, columns, closed = in_order(angles_deg)
-    power, noise, scatter = _smooth_power(magnitudes[columns], closed)
+    power, noise, scatter = _smooth_power(angles, magnitudes[columns], closed)
     middle = 0.0 if closed else (angles[0] + angles[-1]) / 2
     flat = bool(
         np.sqrt(power.max()) - np.sqrt(power.min()) < 0.01 * power.max() ** 0.5 + 7 * scatter
     )
     has_lobe = not flat and bool(power.min() < power.max() * (0.25 if closed else 0.5))
-    peak = _nearest(angles, middle) if flat else _main_peak(angles, power, middle, closed)
+    if beam_rad is not None and not flat:
+        seed = _nearest(angles, beam_rad)
+        peak = _top_of_lobe(power, seed, 0.5 * power[seed], closed)
+    else:
+        peak = _nearest(angles, middle) if flat else _main_peak(angles, power, middle, closed)
     if closed:
         turned = (angles - angles[peak] + np.pi) % _TURN - np.pi
         order = np.argsort(turned, kind="stable")
@@ -118,17 +124,25 @@ def in_order(angles_deg: FloatArray) -> tuple[FloatArray, IndexArray, bool]:
     columns = np.roll(columns, -start)
     ordered = angles[columns]
     ordered[ordered < ordered[0]] += _TURN
-    return (
-        ordered,
-        columns,
-        bool(gaps[start] < 2.5 * np.partition(gaps, -2)[-2] and gaps[start] < 1),
-    )
+    next_widest = np.delete(gaps, start).max(initial=0)
+    return ordered, columns, bool(gaps[start] < min(2.5 * next_widest, 1))
 
 
-def _smooth_power(magnitudes: FloatArray, closed: bool) -> tuple[FloatArray, float, float]:
+def _scatter(angles: FloatArray, magnitudes: FloatArray) -> float:
+    """The noise, from fourth divided differences, in which uneven steps leave no slope."""
+    # The small ramp parts repeated angles.
+    places = sliding_window_view(angles + 1e-9 * np.arange(angles.size), 5)
+    weights = 1 / np.prod(places[:, :, None] - places[:, None, :] + np.eye(5), axis=2)
+    differences = np.sum(weights * sliding_window_view(magnitudes, 5), axis=1)
+    # The median of a unit normal is 0.6745 in size.
+    return float(np.median(np.abs(differences) / np.linalg.norm(weights, axis=1))) / 0.6745
+
+
+def _smooth_power(
+    angles: FloatArray, magnitudes: FloatArray, closed: bool
+) -> tuple[FloatArray, float, float]:
     """Power averaged just enough to show a lobe; the magnitudes' noise before and after."""
-    # The median of a unit normal's fourth difference is 5.64 in size.
-    noise = float(np.median(np.abs(np.diff(magnitudes, 4)))) / 5.64
+    noise = _scatter(angles, magnitudes)
     wanted = (noise / (0.01 * max(magnitudes.max(), 1e-150))) ** 2
     above_half = np.count_nonzero(magnitudes > magnitudes.max() / 2)
     reach = int(min(wanted / 2, above_half / 6))
@@ -147,7 +161,11 @@ def _main_peak(angles: FloatArray, power: FloatArray, middle: float, closed: boo
     strong = np.flatnonzero(power >= _EQUAL_LOBES * power.max())
     # Lobes at ±90° are equally near: lean toward the positive one by more than noise can.
     seed = strong[_nearest(angles[strong], middle + 0.05 * (angles[-1] - angles[0]))]
-    lobe_number = np.cumsum(power < 0.5 * power.max())
+    return _top_of_lobe(power, seed, 0.5 * power.max(), closed)
+
+
+def _top_of_lobe(power: FloatArray, seed: int, edge: float, closed: bool) -> int:
+    lobe_number = np.cumsum(power < edge)
     if closed:
         lobe_number[lobe_number == lobe_number[-1]] = 0
     return int(np.argmax(np.where(lobe_number == lobe_number[seed], power, -1)))

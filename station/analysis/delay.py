@@ -46,10 +46,12 @@ class Arrivals:
     responses: ComplexArray
     overlaps: ComplexArray
 
-    def estimator(self, noise: float) -> ComplexArray:
-        """The matrix that turns responsesᴴ · sweep into the arrivals' amplitudes."""
-        scale = np.outer(np.sqrt(self.power), np.sqrt(self.power))
-        return np.asarray(scale * np.linalg.inv(scale * self.overlaps + noise * np.eye(len(scale))))
+    def amplitudes(self, matched: ComplexArray, noise: float) -> ComplexArray:
+        """Each arrival's amplitude, from columns of responsesᴴ · sweep."""
+        size = np.sqrt(self.power)[:, None]
+        # Close delays make the system nearly singular: an explicit inverse loses every digit.
+        system = size * self.overlaps * size.T + noise * np.eye(len(size))
+        return np.asarray(size * np.linalg.solve(system, size * matched))
 
 
 def delay_profile(frequencies_hz: FloatArray, snapshots: ComplexArray) -> Profile:
@@ -96,12 +98,14 @@ def resolve(
     offsets_ghz = (frequencies_hz - frequencies_hz.mean()) * 1e-9
     responses = np.exp(-2j * np.pi * np.outer(offsets_ghz, delays_ns + profile.direct_ns))
     overlaps = responses.conj().T @ responses
-    matched = responses.conj().T @ snapshots
+    # What the model makes of each arrival's own response tells how well the data determine it.
+    matched = np.hstack([overlaps, responses.conj().T @ snapshots])
     power = profile.power[chosen] * profile.peak
     for _ in range(_LEARNING_STEPS):
-        estimator = Arrivals(delays_ns, power, responses, overlaps).estimator(profile.noise)
-        found = np.mean(np.abs(estimator @ matched) ** 2, axis=1)
-        determined = np.sum(estimator * overlaps.T, axis=1).real
+        model = Arrivals(delays_ns, power, responses, overlaps)
+        amplitudes = model.amplitudes(matched, profile.noise)
+        found = np.mean(np.abs(amplitudes[:, chosen.size :]) ** 2, axis=1)
+        determined = np.diagonal(amplitudes).real
         power = np.clip(
             found / np.maximum(determined, 1e-12), 1e-14 * profile.peak, 10 * profile.peak
         )

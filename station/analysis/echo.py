@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from station.analysis.concerns import SLIGHT_WAVELENGTHS, Concern
-from station.analysis.gate import Filter, Gate, design, gate_obstacle
+from station.analysis.gate import Filter, Gate, design, gate_obstacle, shows_echoes
 from station.analysis.geometry import LIGHT_MM_PER_S, path_factor, view_from, wavenumber_per_mm
 from station.analysis.solve import Anchor
 from station.pattern import ComplexArray, Pattern
@@ -70,9 +70,12 @@ class Gated:
         if self.filter is None or self.filter.echo is None or worst_mm < max(slight_mm, u_mm / 2):
             return None
         delay_ns, level_db = self.filter.echo
-        remedy = (
-            "Narrow the time gate" if self.gate_ns else "Remove it with a time gate (gate auto)"
-        )
+        if self.gate_ns:
+            remedy = "Narrow the time gate"
+        elif gate_obstacle(self.pattern.frequencies_hz):
+            remedy = "Sweep wider and in finer steps, so that a time gate can remove it"
+        else:
+            remedy = "Remove it with a time gate (gate auto)"
         text = (
             f"An echo {delay_ns:.1f} ns late at {level_db:.0f} dB moves the center by up to "
             f"{worst_mm:.2g} mm. {remedy}, or put absorber where it reflects."
@@ -84,7 +87,9 @@ def apply_gate(pattern: Pattern, anchor: Anchor, gate: Gate | None, curvature: f
     """The gate follows the antenna as it swings, because the path from the anchor is taken out."""
     frequencies = pattern.frequencies_hz
     peak = float(np.abs(pattern.values).max())
-    if peak < 1e-290 or (gate is None and gate_obstacle(frequencies)):
+    # A gate would lend a phase to data that have none.
+    unusable = peak < 1e-290 or not pattern.values.imag.any()
+    if unusable or (gate is None and not shows_echoes(frequencies)):
         return Gated(pattern)
     cut, point_mm = anchor.cut, np.array([anchor.start.point_mm])
     wavenumbers = wavenumber_per_mm(frequencies)

@@ -31,6 +31,12 @@ FIGURE_NAMES = (
 _DRAWS = 48
 #: A level or a rise counts when it is this many times the noise in the smoothed field.
 _CLEAR = 3.0
+#: A first sidelobe is looked for this many half-widths of the main lobe from the beam.
+_SIDELOBE_REACH = 4.5
+#: A lobe further round than this is the back lobe.
+_BACK_LOBE_RAD = math.radians(150)
+#: Power this far under the peak is within the series' own error.
+_FAINTEST = 1e-8
 
 
 class Figure(NamedTuple):
@@ -111,16 +117,20 @@ def _first_sidelobe(revisit: Revisit, peak: FloatArray) -> Figure:
     """The higher of the two. One that the scan does not reach might be the higher."""
     if not revisit.cut.has_lobe:
         return _unmeasured("The scan shows no main lobe.")
-    for half_rad in (min(3 * revisit.lobe_rad, np.pi), np.pi):
-        field = _with_draws(revisit.field(half_rad))
-        level = np.abs(field.smooth.field)
-        noise = np.sqrt(field.smooth.field_noise_power()[0])
-        top = int(np.argmax(level[0] * field.on_lobe(revisit.cut)))
-        outward = (np.arange(top, -1, -1), np.arange(top, noise.size))
-        found = [_next_lobe(level[0, side], noise[side]) for side in outward]
-        if None not in found:
-            break
-    tops = [side[at] for side, at in zip(outward, found, strict=True) if at is not None]
+    field = _with_draws(revisit.field(min(_SIDELOBE_REACH * revisit.lobe_rad, np.pi)))
+    level = np.abs(field.smooth.field)
+    noise = np.sqrt(field.smooth.field_noise_power()[0])
+    top = int(np.argmax(level[0] * field.on_lobe(revisit.cut)))
+    # Between coarse samples the series may ripple where the antenna does not.
+    after = np.searchsorted(revisit.cut.angles_rad[1:-1], field.smooth.grid_rad) + 1
+    sampled = np.abs(revisit.seen_samples()[0, [after - 1, after]]).max(axis=0)
+    behind = np.abs(field.smooth.grid_rad - revisit.beam_rad) > _BACK_LOBE_RAD
+    real = (sampled > 0.6 * level[0]) & ~behind
+    tops = []
+    for side in (np.arange(top, -1, -1), np.arange(top, noise.size)):
+        at = _next_lobe(level[0, side], noise[side])
+        if at is not None and real[side[at]]:
+            tops.append(side[at])
     if len(tops) < (1 if revisit.cut.closed else 2):
         return _unmeasured(
             "No sidelobe stands clear of the noise on both sides of the beam within the scan."
@@ -130,7 +140,7 @@ def _first_sidelobe(revisit: Revisit, peak: FloatArray) -> Figure:
 
 def _next_lobe(level: FloatArray, noise: FloatArray) -> int | None:
     """Walking out from the peak: the first top past half power with a clear rise and fall."""
-    margin = _CLEAR * noise + 0.01 * level + 1e-5 * level[0]
+    margin = _CLEAR * noise + 0.01 * level + _FAINTEST**0.5 * level[0]
     lowest = np.minimum.accumulate(level)
     risen = np.flatnonzero((level > lowest + margin) & (lowest < level[0] / np.sqrt(2)))
     if not risen.size:
@@ -167,7 +177,8 @@ def _front_to_back(revisit: Revisit, seen: Seen) -> Figure:
     )
     picker = back.seen_from_axis().picker(np.zeros(_DRAWS + 1))
     power = np.sum(picker * back.power, axis=1)
-    if power[0] < max(_CLEAR**2 * np.sum(picker[0] * back.smooth.field_noise_power()[0]), 1e-12):
+    noise = np.sum(picker[0] * back.smooth.field_noise_power()[0])
+    if power[0] < max(_CLEAR**2 * noise, _FAINTEST):
         return _unmeasured("The level opposite the beam is lost in the noise.")
     front = np.sum(seen.picker(np.full(_DRAWS + 1, revisit.beam_rad)) * seen.power, axis=1)
     return _measured(10 * np.log10(front / power))

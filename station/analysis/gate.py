@@ -20,8 +20,10 @@ from station.units import format_frequency
 Gate = Literal["auto"] | tuple[float, float]
 
 _FEWEST_POINTS = 13
-#: An antenna is taken to ring for this many cycles; a sweep resolves this many cells at best.
-_RINGING_CYCLES = 10
+#: An antenna is taken to ring for this many cycles, unless the sweep shows it ringing longer.
+#: At low frequencies that would hide a side wall, so the allowance has a ceiling.
+_RINGING_CYCLES, _LONGEST_RINGING_NS = 10, 2.5
+#: A sweep resolves this many cells at best.
 _LEAST_CELLS = 2.0
 #: The noise that the filter is designed for, over a sample's, since a fit averages many samples;
 #: and its least over the direct signal, below which the filter would chase the model's own error.
@@ -77,10 +79,7 @@ def gate_obstacle(frequencies_hz: FloatArray, width_ns: float | None = None) -> 
             f"{count}. Sweep 51 or more, or leave the gate out."
         )
     step_hz = band_hz / (count - 1)
-    if (
-        np.abs(frequencies_hz - frequencies_hz[0] - step_hz * np.arange(count)).max()
-        > 0.01 * step_hz
-    ):
+    if not _evenly_spaced(frequencies_hz):
         return "A time gate needs evenly spaced frequencies. Use a linear sweep, or leave it out."
     # An automatic gate must be able to close in on an echo from a nearby wall.
     needed_ns = width_ns or max(10.0, 4 * _RINGING_CYCLES * 1e9 / frequencies_hz.mean())
@@ -99,6 +98,13 @@ def gate_obstacle(frequencies_hz: FloatArray, width_ns: float | None = None) -> 
             f"{math.ceil(band_hz * span_ns * 1e-9) + 1} frequencies, or leave the gate out."
         )
     return None
+
+
+def shows_echoes(frequencies_hz: FloatArray) -> bool:
+    """A sweep that is too narrow or too coarse for a gate may still reveal an echo."""
+    if frequencies_hz.size < _FEWEST_POINTS or not _evenly_spaced(frequencies_hz):
+        return False
+    return bool(1e9 / np.diff(frequencies_hz).mean() >= 3 * _least_half_ns(frequencies_hz))
 
 
 @dataclass(frozen=True)
@@ -140,10 +146,8 @@ class Filter:
         # The floor keeps the passband flat where the data show nothing above the noise.
         floor = noise / (_NOISE_SHARE * count) * self.inside
         model = replace(self.arrivals, power=np.maximum(self.arrivals.power, floor))
-        estimator = model.estimator(noise)[which]
-        return np.asarray(
-            model.responses[:, which] @ (estimator @ model.responses.conj().T @ values)
-        )
+        amplitudes = model.amplitudes(model.responses.conj().T @ values, noise)
+        return np.asarray(model.responses[:, which] @ amplitudes[which])
 
 
 def design(
@@ -163,9 +167,10 @@ def design(
         half_ns = gate[1] / 2
         low_ns, high_ns = min(low_ns, center_ns - half_ns), max(high_ns, center_ns + half_ns)
     arrivals = resolve(frequencies_hz, snapshots, profile, (low_ns, high_ns))
-    least_ns = min(max(least_ns, 1.5 * _own_extent_ns(arrivals, cell_ns)), span_ns / 4)
+    least_ns = max(least_ns, min(1.5 * _own_extent_ns(arrivals, cell_ns), span_ns / 4))
     echoes = _echoes(arrivals, profile, least_ns, cell_ns, snapshots.shape[1])
-    automatic_ns, echo = min(_rung_out_ns(arrivals, profile, least_ns, cell_ns), span_ns / 4), None
+    widest_ns = max(span_ns / 4, least_ns)
+    automatic_ns, echo = min(_rung_out_ns(arrivals, profile, least_ns, cell_ns), widest_ns), None
     if echoes.any():
         nearest_ns = float(np.abs(arrivals.delays_ns[echoes]).min())
         automatic_ns = min(automatic_ns, max(least_ns, nearest_ns - _GUARD_CELLS * cell_ns))
@@ -187,10 +192,15 @@ def _center_and_width(gate: object) -> tuple[float, float]:
     return center_ns, width_ns
 
 
+def _evenly_spaced(frequencies_hz: FloatArray) -> bool:
+    low_hz, high_hz = frequencies_hz[0], frequencies_hz[-1]
+    even_hz, step_hz = np.linspace(low_hz, high_hz, frequencies_hz.size, retstep=True)
+    return bool(np.abs(frequencies_hz - even_hz).max() <= 0.01 * step_hz)
+
+
 def _least_half_ns(frequencies_hz: FloatArray) -> float:
-    return 1e9 * float(
-        max(_LEAST_CELLS / np.ptp(frequencies_hz), _RINGING_CYCLES / frequencies_hz.mean())
-    )
+    ringing_ns = min(1e9 * _RINGING_CYCLES / frequencies_hz.mean(), _LONGEST_RINGING_NS)
+    return float(max(1e9 * _LEAST_CELLS / np.ptp(frequencies_hz), ringing_ns))
 
 
 def _own_extent_ns(arrivals: Arrivals, cell_ns: float) -> float:
@@ -218,7 +228,8 @@ def _echoes(
     """Arrivals past the antenna's own that rise out of both the noise and its ringing."""
     delays, power = arrivals.delays_ns, arrivals.power
     noise = profile.noise / len(arrivals.responses) * (0.5 + 8 / np.sqrt(snapshots))
-    found = (power > max(noise, _WEAKEST_ECHO * profile.peak)) & (np.abs(delays) > least_ns + 0.4 * cell_ns)
+    found = power > max(noise, _WEAKEST_ECHO * profile.peak)
+    found &= np.abs(delays) > least_ns + 0.4 * cell_ns
     padded = np.pad(power, 1)
     found &= (power >= padded[:-2]) & (power >= padded[2:])
     for index in np.flatnonzero(found):

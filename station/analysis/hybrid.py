@@ -17,7 +17,7 @@ _NUDGE_RAD = 1e-4
 def hybrid(field: Field, fitted: Center, angle_rad: float) -> Center:
     """Read the phase at the beam and ±angle from it. `fitted` supplies the beam direction."""
     seen = field.seen_from_axis()
-    apex = apex_rad(field, fitted.point_mm, fitted.beam_rad)
+    apex = apex_rad(fitted.point_mm, fitted.beam_rad, field.curvature)
     room = seen.room(apex)
     angle = np.clip(room, _NUDGE_RAD, angle_rad)
 
@@ -45,10 +45,10 @@ def hybrid(field: Field, fitted: Center, angle_rad: float) -> Center:
     )
 
 
-def apex_rad(field: Field, points_mm: ComplexArray, beam_rad: FloatArray) -> FloatArray:
+def apex_rad(points_mm: ComplexArray, beam_rad: FloatArray, curvature: float) -> FloatArray:
     """The table angle at which the probe stands in the beam."""
     across_mm = (points_mm * np.exp(-1j * beam_rad)).imag
-    return np.asarray(beam_rad + np.arcsin(np.clip(across_mm * field.curvature, -1, 1)))
+    return np.asarray(beam_rad + np.arcsin(np.clip(across_mm * curvature, -1, 1)))
 
 
 def split(ahead: FloatArray, behind: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -125,15 +125,19 @@ def _worst_jump(solution: Solution, peak: FloatArray) -> tuple[FloatArray, ...]:
     )[:, None]
     jumps = np.where(steps > np.maximum(2.5 * usual + 6 * noise, _LEAST_JUMP), steps, 0)
     rows, at = np.arange(len(jumps)), np.argmax(jumps, axis=1)
+    # A steep skirt between coarse samples is no jump: the series follows it and leaves nothing.
+    trace = np.linalg.norm(series.unfitted(1.0 * (np.arange(angles.size) > at[:, None])), axis=1)
+    left = np.linalg.norm(series.residuals, axis=1) / peak**0.5
+    jump = jumps[rows, at] * (left > 0.25 * jumps[rows, at] * trace)
     sides = np.abs([samples[rows, at], samples[rows, at + 1]]) + 1e-30
     where = np.degrees(angles[at] + gaps[at] / 2)
-    return where, jumps[rows, at], sides.min(axis=0) / sides.max(axis=0)
+    return where, jump, sides.min(axis=0) / sides.max(axis=0)
 
 
 def _sampling(solution: Solution) -> tuple[FloatArray, FloatArray]:
     fitted = solution.fitted
     angles = distinct_angles(solution.anchor.cut.angles_rad[solution.window])
-    apex = apex_rad(solution.field, fitted.point_mm, fitted.beam_rad)
+    apex = apex_rad(fitted.point_mm, fitted.beam_rad, solution.field.curvature)
     inside = np.abs(angles - apex[:, None]) <= 1.02 * fitted.sector_rad[:, None]
     gaps = np.diff(angles) * (inside[:, 1:] | inside[:, :-1])
     return inside.sum(axis=1).astype(np.float64), np.degrees(gaps.max(axis=1))

@@ -42,8 +42,10 @@ class Revisit:
             pattern = apply_gate(pattern, anchor, result.gate_ns, curvature).pattern
         values = pattern.values[row] / max(np.abs(pattern.values[row]).max(), 1e-290)
         point_mm = complex(result.x_mm, result.y_mm)
-        cut = arrange_about(point_mm, pattern.angles_deg, values, curvature)
-        turn = np.angle(np.exp(1j * (np.radians(result.beam_deg) - cut.peak_rad)))
+        beam_rad = np.radians([result.beam_deg])
+        apex = apex_rad(np.array([point_mm]), beam_rad, curvature).item()
+        cut = arrange_about(point_mm, pattern.angles_deg, values, curvature, apex)
+        turn = np.angle(np.exp(1j * (beam_rad.item() - cut.peak_rad)))
         return cls(
             cut,
             values[None, cut.columns],
@@ -90,7 +92,7 @@ def even_odd(pattern: Pattern, result: PhaseCenter) -> EvenOdd:
     revisit = Revisit.of(pattern, result)
     field = revisit.field(np.pi)
     grid, phase = field.smooth.grid_rad, field.phase_rad[0]
-    apex = apex_rad(field, revisit.point_mm, np.array([revisit.beam_rad])).item()
+    apex = apex_rad(revisit.point_mm, np.array([revisit.beam_rad]), field.curvature).item()
     room = max(min(apex - grid[0], grid[-1] - apex), 0.0)
     angles = np.linspace(-room, room, int(np.clip(20 * room / revisit.lobe_rad, 180, 1440)) | 1)
     ahead = np.interp(apex + angles, grid, phase) - np.interp(apex, grid, phase)

@@ -60,6 +60,11 @@ class Smooth:
         noise = (draws[0] + 1j * draws[1]) * np.sqrt(self.noise_power()[0] / 2)
         return replace(self, field=self.field[:1] + noise @ self.at_grid[:, :terms].T)
 
+    def unfitted(self, rows: FloatArray) -> FloatArray:
+        """What each row's series would leave of these samples."""
+        kept = np.arange(self.at_samples.shape[1]) < self.terms[:, None]
+        return np.asarray(rows - (rows @ self.at_samples * kept) @ self.at_samples.T)
+
     def unit_errors(self, gradient: ComplexArray) -> ComplexArray:
         """How unit noise reaches figures that change by Re Σ gradient · δfield.
 
@@ -116,7 +121,7 @@ def _choose_terms(
     left += 1e-20 * energy.sum(axis=1, keepdims=True) + 1e-300
     counts = np.arange(1, most + 1)
     # A term must hold about three times a sample's noise power to earn its place.
-    best = np.argmin(np.log(left / (size - counts)) + 2.0 * counts / size, axis=1) + 1
+    best = np.argmin(np.log(left) - 3 * np.log(size - counts), axis=1) + 1
     terms = np.clip(best + _SPARE_TERMS, min(_FEWEST_TERMS, most), most)
     # Noise is unrelated from one sample to the next; detail that the series lacks is not.
     alike = np.sum(rest[:, 1:] * rest[:, :-1].conj(), axis=1).real / left[:, -1]

@@ -81,11 +81,15 @@ def find_anchor(pattern: Pattern, row: int, curvature: float) -> Anchor:
 
 
 def arrange_about(
-    point_mm: complex, angles_deg: FloatArray, values: ComplexArray, curvature: float
+    point_mm: complex,
+    angles_deg: FloatArray,
+    values: ComplexArray,
+    curvature: float,
+    beam_rad: float | None = None,
 ) -> Cut:
     """Without the swing in level that the distance to the probe gives even an omni antenna."""
     spreading = view_from(point_mm, np.radians(angles_deg), curvature).spreading
-    return arrange(angles_deg, np.abs(values) * spreading)
+    return arrange(angles_deg, np.abs(values) * spreading, beam_rad)
 
 
 def solve(pattern: Pattern, rows: IndexArray, anchor: Anchor, options: Options) -> Solution:
@@ -102,6 +106,9 @@ def solve(pattern: Pattern, rows: IndexArray, anchor: Anchor, options: Options) 
     low, high = cut.lobe_rad
     finest_rad = min((high - low) / 2, sector_rad or WIDEST_DEFAULT_RAD)
     middle = (low + high) / 2 if cut.has_lobe else cut.peak_rad
+    if cut.flat and sector_rad:
+        # A series round the whole circle would smooth away faint ripple that the sector feels.
+        low = high = middle
     low, high = min(low, middle - reach_rad), max(high, middle + reach_rad)
     for margin in (0.3, 1.5):
         window = cut.window(low, high, margin)

@@ -84,7 +84,7 @@ def _analyze(
     parts = [None if part is None else part[rows] for part in (gated.echoes, gated.doubtful)]
     errors = propagate(solution, *parts)
     center, clean_hz = solution.center, gated.clean_band_hz()
-    has_phase = np.any(solution.samples != np.abs(solution.samples), axis=1)
+    has_phase = np.count_nonzero(solution.samples.imag, axis=1)
     whole_turn = (
         cut.closed and not cut.has_lobe and options.method == "fit" and not options.sector_deg
     )

@@ -11,6 +11,9 @@ from station.analysis.smooth import Smooth
 from station.analysis.solve import Solution
 from station.pattern import ComplexArray, FloatArray
 
+#: An echo's effect is worked out to first order only, and may be off by this share of itself.
+_ECHO_DOUBT = 0.3
+
 
 @dataclass(frozen=True)
 class Errors:
@@ -39,10 +42,10 @@ def propagate(
     unit = series.unit_errors(np.stack(gradient, axis=1))
     variance, jitter = _noise_variance(series)
     covariance = np.einsum("rit,rjt->rij", unit, unit.conj()).real * variance[:, None, None]
-    # The doubtful part's phase is unknown: on average, half of its square falls on the point.
-    doubt = _shifts(solution, unit, doubtful)
-    covariance += np.einsum("ri,rj->rij", doubt, doubt.conj()).real / 2
     shifts = _shifts(solution, unit, echoes)
+    # A doubtful part's phase is unknown: on average, half of its square falls on the point.
+    for doubt in (_shifts(solution, unit, doubtful), _ECHO_DOUBT * shifts):
+        covariance += np.einsum("ri,rj->rij", doubt, doubt.conj()).real / 2
     echo_mm = shifts[:, 0].real + 1j * shifts[:, 1].real
     return Errors(covariance, jitter, echo_mm, np.linalg.norm(shifts, axis=1))
 
