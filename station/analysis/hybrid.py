@@ -8,6 +8,7 @@ import numpy as np
 
 from station.analysis.field import Field, Seen
 from station.analysis.fit import SECTOR_CHANGE, Center
+from station.analysis.geometry import view_from
 from station.pattern import ComplexArray, FloatArray
 
 DEFAULT_ANGLE_RAD = np.pi / 2
@@ -17,15 +18,17 @@ _NUDGE_RAD = 1e-4
 def hybrid(field: Field, fitted: Center, angle_rad: float) -> Center:
     """Read the phase at the beam and ±angle from it. `fitted` supplies the beam direction."""
     seen = field.seen_from_axis()
+    # Only what is left of the phase without the path is gentle enough to interpolate.
+    seen = seen._replace(phase_rad=seen.phase_rad + _path_rad(field, field.smooth.grid_rad))
     apex = apex_rad(fitted.point_mm, fitted.beam_rad, field.curvature)
     room = seen.room(apex)
     angle = np.clip(room, _NUDGE_RAD, angle_rad)
 
     def read(middle: FloatArray, half: FloatArray) -> ComplexArray:
-        return _offset(field, _phases(seen, middle, half), middle, half)
+        return _offset(field, _phases(field, seen, middle, half), middle, half)
 
     point = read(apex, angle)
-    phases = _phases(seen, apex, angle)
+    phases = _phases(field, seen, apex, angle)
     per_phase = sum(
         (_offset(field, phases + _NUDGE_RAD * nudge[:, None], apex, angle) - point)[:, None]
         * seen.picker(apex + side * angle)
@@ -62,10 +65,16 @@ def axial_mm(path_mm: FloatArray, angle_rad: FloatArray, curvature: float) -> Fl
     return np.asarray(path_mm * (1 + curvature * path_mm / 2) / fall)
 
 
-def _phases(seen: Seen, apex: FloatArray, angle: FloatArray) -> FloatArray:
-    return np.array(
-        [np.sum(seen.picker(apex + side * angle) * seen.phase_rad, axis=1) for side in (-1, 0, 1)]
-    )
+def _path_rad(field: Field, angles_rad: FloatArray) -> FloatArray:
+    path_mm = view_from(field.start_mm, angles_rad, field.curvature).path_mm
+    return np.asarray(field.wavenumbers[:, None] * path_mm)
+
+
+def _phases(field: Field, gentle: Seen, apex: FloatArray, angle: FloatArray) -> FloatArray:
+    """[side, row]: behind the beam, on it and ahead of it."""
+    sides = apex + np.array([[-1], [0], [1]]) * angle
+    phases = np.array([np.sum(gentle.picker(side) * gentle.phase_rad, axis=1) for side in sides])
+    return np.asarray(phases - _path_rad(field, sides.T).T)
 
 
 def _offset(field: Field, phases: FloatArray, apex: FloatArray, angle: FloatArray) -> ComplexArray:

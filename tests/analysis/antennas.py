@@ -3,9 +3,14 @@
 An antenna is a function of (angle from its beam in radians, frequency in hertz) to far field.
 """
 
+from functools import cache
+from importlib.resources import files
+
 import numpy as np
+from scipy.interpolate import RectBivariateSpline
 
 from station.pattern import Pattern
+from tests.analysis.files import read_cut
 
 LIGHT_MM_PER_S = 299_792_458e3
 
@@ -44,27 +49,64 @@ def array(elements, steer_deg=0.0):
     def field(angle, _frequency):
         places = np.arange(elements) - (elements - 1) / 2
         sine = np.sin(angle) - np.sin(np.radians(steer_deg))
-        return np.exp(1j * np.pi * sine[..., None] * places).mean(axis=-1) * (0.6 + 0.4 * np.cos(angle))
+        return np.exp(1j * np.pi * sine[..., None] * places).mean(axis=-1) * (
+            0.6 + 0.4 * np.cos(angle)
+        )
 
     return field
 
 
-def tabulated(pattern):
-    """The antenna of a full-circle far-field file, by cubic splines in frequency and angle."""
-    from scipy.interpolate import RectBivariateSpline
+def endfire(elements):
+    """A flat top with steep skirts: a line along the beam, a quarter of a wavelength apart."""
+    places = (np.arange(elements) - (elements - 1) / 2) / 4
+    return lambda angle, _: np.exp(2j * np.pi * places * (np.cos(angle)[..., None] - 1)).mean(-1)
 
-    angles = np.radians(pattern.angles_deg)
+
+def rippled(depth, ripples, phase):
+    """An omni antenna beside a mast."""
+    return lambda angle, _: 1 + depth * np.exp(1j * (ripples * angle + phase))
+
+
+def narrowing(beamwidth_deg, at_hz, **errors):
+    """A fixed aperture, whose beam narrows as the frequency rises."""
+    beam = gaussian(beamwidth_deg, **errors)
+    return lambda angle, frequency: beam(angle * frequency / at_hz, frequency)
+
+
+def resonant(quality, at_hz):
+    return lambda angle, f: patch(angle, f) / (1 + 2j * quality * (f / at_hz - 1))
+
+
+def log_periodic(cycles, at_hz):
+    """Dispersive: it delays each frequency by so many cycles, and radiates it a wavelength back."""
+    return lambda angle, f: (
+        patch(angle, f) * np.exp(-2j * np.pi * (np.cos(angle) + cycles * np.log(f / at_hz)))
+    )
+
+
+@cache
+def horn(plane="e"):
+    """The full-wave horn about its aperture, 4.5 to 5.5 GHz, by cubic splines."""
+    table = read_cut(files("station_simulators") / "data" / f"conical_horn_{plane}_plane.csv")
     real, imaginary = (
-        RectBivariateSpline(pattern.frequencies_hz, angles, part)
-        for part in (pattern.values.real, pattern.values.imag)
+        RectBivariateSpline(table.frequencies_hz, np.radians(table.angles_deg), part)
+        for part in (table.values.real, table.values.imag)
     )
     return lambda angle, frequency: real.ev(frequency, angle) + 1j * imaginary.ev(frequency, angle)
 
 
 def measure(
-    antenna, angles_deg, frequencies_hz=5e9, *, at_mm=0j, aim_deg=0.0, range_m=3.0, cable_ns=7.3, echo=None
+    antenna,
+    angles_deg,
+    frequencies_hz=5e9,
+    *,
+    at_mm=0j,
+    aim_deg=0.0,
+    range_m=3.0,
+    cable_ns=7.3,
+    echo=None,
 ):
-    """S21 with the antenna's origin at x + jy. `echo` is (level in dB, delay in ns, wall's angle)."""
+    """S21 with the antenna's origin at x + jy. `echo` is (dB, ns late, the wall's angle)."""
     frequencies = np.atleast_1d(frequencies_hz).astype(float)[:, None]
     angles = np.radians(angles_deg)
 

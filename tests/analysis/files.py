@@ -4,6 +4,7 @@ import csv
 
 import numpy as np
 
+from station.analysis import find_phase_center
 from station.pattern import Pattern
 
 
@@ -27,3 +28,19 @@ def known_cuts(folder):
         )
         for row in rows
     }
+
+
+def grid_errors(folder, method):
+    """The placements of the offset grid and the error at each, as x + jy in mm.
+
+    The hybrid method defines another point, so it is judged against its reading at zero offset.
+    """
+    sector_deg = 25 if method == "fit" else None
+    placed, found = [], []
+    for pattern, truth_mm, _ in known_cuts(folder).values():
+        result = find_phase_center(pattern, range_m=3, sector_deg=sector_deg, method=method)
+        assert not result.warnings
+        placed.append(truth_mm)
+        found.append(complex(result.x_mm, result.y_mm))
+    errors = np.subtract(found, placed)
+    return np.array(placed), errors - (errors[placed.index(0)] if method == "hybrid" else 0)

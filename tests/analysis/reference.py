@@ -5,7 +5,17 @@ import numpy as np
 from tests.analysis.antennas import measure, wavelength_mm
 
 
-def true_center(antenna, sector_deg, frequency_hz=5e9, *, aim_deg=0.0, at_mm=0j, range_m=3.0, squint_deg=0.0):
+def true_center(
+    antenna,
+    sector_deg,
+    frequency_hz=5e9,
+    *,
+    aim_deg=0.0,
+    at_mm=0j,
+    range_m=3.0,
+    squint_deg=0.0,
+    steered=True,
+):
     """By plain iteration, with Gauss quadrature over rays cast from the estimate."""
     nodes, widths = np.polynomial.legendre.leggauss(80)
     wavenumber = 2 * np.pi / wavelength_mm(frequency_hz)
@@ -25,7 +35,7 @@ def true_center(antenna, sector_deg, frequency_hz=5e9, *, aim_deg=0.0, at_mm=0j,
         root = np.sqrt(widths) * np.abs(field)
         design = np.stack([np.ones_like(seen), rays.real, rays.imag], axis=1) * root[:, None]
         _, x, y = np.linalg.lstsq(design, np.unwrap(np.angle(field)) * root)[0]
-        centroid = np.average(seen, weights=root**2)
+        centroid = np.average(seen, weights=root**2) if steered else beam
         center += complex(x, y) / wavenumber
         if abs(centroid - beam) + np.hypot(x, y) * np.radians(sector_deg) ** 2 < 1e-8:
             break
