@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 if TYPE_CHECKING:
     import numpy as np
@@ -132,3 +132,17 @@ class Axis(Protocol):
 
     def close(self) -> None:
         """Close the link. Never raises, and moves nothing."""
+
+
+@runtime_checkable
+class JointAxis(Protocol):
+    """Optional. Without it, the axes on one port take turns."""
+
+    #: Whether this axis may be part of such a move.
+    joins: bool
+
+    def start_moves(self, moves: Sequence[tuple[Axis, float, float | None]]) -> None:
+        """As `start_move`, for several axes of this controller: each with its target and speed.
+
+        The speeds are in proportion to the distances, so that all arrive together.
+        """

@@ -18,7 +18,7 @@ from station.hardware.context import Context
 from station.result import PhaseCenter
 from station.scanning.scanner import Scanner, ScanRequest
 
-_TYPICAL_MOVE_S = 8.0
+_TYPICAL_MOVE_S = 6.0
 _LIKELY_SIGMAS, _SURE_SIGMAS, _PLAIN_SIGMAS = 2.0, 3.0, 4.0
 _SMALLEST_MOVE = 0.15
 _MOST_DOUBTFUL_SCANS = 3
@@ -87,10 +87,10 @@ class Loop:
         """Ends the loop, or returns how far it has just moved the antenna."""
         last, tolerance_mm = self.scans[-1], self._tolerance_mm
         result = last.result
-        if not result.trusted:
-            return self._doubt() or (0.0, 0.0)
         if "featureless" in result.flags:
             return self._prove(model)
+        if not result.trusted:
+            return self._doubt() or (0.0, 0.0)
         if noise.within_tolerance(result, tolerance_mm):
             return Verdict("converged", f"Centered: {self._standing(result)}.")
         if model and model.state in _STAGE_FAULTS:
@@ -228,9 +228,11 @@ class Loop:
         return Verdict("out_of_reach", f"The stage has corrected all that it can reach. {rest}")
 
     def _standing(self, result: PhaseCenter) -> str:
+        doubt_mm = 2 * noise.uncertainty_mm(result)
+        digits = 2 if doubt_mm >= 0.0095 else 3
         return (
-            f"the phase center is {result.magnitude_mm:.2f} mm from the axis, twice the "
-            f"uncertainty is {2 * noise.uncertainty_mm(result):.2f} mm, and the tolerance is "
+            f"the phase center is {result.magnitude_mm:.{digits}f} mm from the axis, twice the "
+            f"uncertainty is {doubt_mm:.{digits}f} mm, and the tolerance is "
             f"{self._tolerance_mm:g} mm"
         )
 

@@ -11,6 +11,7 @@ from station.config import Config
 from station.events import MoveFinished, MoveStarted
 from station.hardware.context import Context
 from station.hardware.rig import Rig
+from station.hardware.together import approach_all, can_move_together
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,11 @@ class Stage:
 
     def duration_s(self, targets_mm: Mapping[str, float]) -> float:
         movers = self._rig.stage
-        return sum(
+        times_s = [
             movers[name].duration_s(target - movers[name].position) + 0.5
             for name, target in targets_mm.items()
-        )
+        ]
+        return max(times_s) if can_move_together(list(movers.values())) else sum(times_s)
 
     def move(self, move: StageMove, later_s: float = 0.0) -> None:
         self.moves += 1
@@ -67,8 +69,7 @@ class Stage:
         context = self._context
         context.expect("moving the stage", self.duration_s(targets_mm) + later_s)
         with context.spending("moving the stage"):
-            for name, target in targets_mm.items():
-                self._rig.stage[name].approach(target)
+            approach_all(context, {self._rig.stage[name]: mm for name, mm in targets_mm.items()})
             context.sleep(self._config.scan.settle_s)
         context.events.emit(MoveFinished(context.now()))
 

@@ -15,14 +15,13 @@ from station.config import Config
 from station.errors import InputError
 from station.hardware.rig import Rig
 from station.pattern import Pattern
+from station.scanning.continuous import MOST_SWEEPS_PER_STEP
 from station.scanning.pace import TYPICAL_SECTOR_DEG, Pace, choose_pace
 
 #: Half-widths to −10 dB: a high-gain antenna, a horn, a patch.
 LOBES_DEG = (10.0, TYPICAL_SECTOR_DEG, 60.0)
 _FLOOR_DB = -30.0
 _TRIALS = 8
-# As in a continuous scan, which takes no more than this in one step of angle.
-_MOST_SWEEPS_PER_STEP = 40
 _MOST_SAMPLES = 2000
 
 
@@ -76,4 +75,4 @@ def expected_accuracy(config: Config, rig: Rig, signal: Signal, lobe_deg: float)
 def _spacing_deg(pace: Pace, period_s: float) -> float:
     if pace.speed is None:
         return pace.step_deg
-    return max(pace.speed * period_s, pace.step_deg / _MOST_SWEEPS_PER_STEP)
+    return max(pace.speed * period_s, pace.step_deg / MOST_SWEEPS_PER_STEP)

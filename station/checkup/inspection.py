@@ -159,10 +159,6 @@ def _judge(chamber: Chamber, findings: Findings) -> None:
     config, signal, tolerance_mm = chamber.config, findings.signal, findings.tolerance_mm
     if signal is None or tolerance_mm is None:
         return
-    if (parameter := config.vna.parameter)[1] == parameter[2]:
-        text = f"{parameter} is a reflection, which shows no pattern. Set vna.parameter to S21."
-        findings.problems.append(Problem("signal", text, 2))
-        return
     if signal.snr_db < _NOISE_ONLY_DB:
         findings.problems.append(Problem("signal", f"There is only noise. {_MORE_SIGNAL}", 1))
         return

@@ -70,7 +70,7 @@ def print_result(result: PhaseCenter) -> None:
             (result.sector_sensitivity_mm, "center moves {:.2f} mm with the sector"),
             (result.spread_mm, "{:.2f} mm over the band"),
         ],
-        "Chamber": [
+        "Signal": [
             (result.snr_db, "{:.0f} dB signal to noise"),
             (result.drift_deg_per_min, "{:+z.1f}°/min of drift removed"),
             (result.delay_ms, "{:+z.0f} ms of delay removed"),

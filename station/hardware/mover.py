@@ -38,16 +38,19 @@ class _Move:
     expected_end_s: float
     deadline_s: float
     progressed_s: float
+    #: How long it may show no progress.
+    patience_s: float
 
 
 class Mover:
     info: AxisInfo
 
-    def __init__(self, plan: AxisPlan, axis: Axis, context: Context) -> None:
+    def __init__(self, plan: AxisPlan, axis: Axis, context: Context, address: str) -> None:
         self.plan = plan
         self.name = plan.name
         self.axis = axis
-        self.label = f"The {plan.name} ({plan.table.driver}) at {plan.table.port or 'hand'}"
+        where = f"at {address}" if address else "turned by hand"
+        self.label = f"The {plan.name} ({plan.table.driver}) {where}"
         self.limits = plan.limits
         self.position = math.nan
         self.homed = False
@@ -110,7 +113,8 @@ class Mover:
         if not low - self.tolerance <= self.position <= high + self.tolerance:
             raise PositionLost(
                 f"{self.label} reads {self.position:g}{self.plan.unit}, outside "
-                f"{self.plan.limits_key} = [{low:g}, {high:g}]. Home it, or correct its zero."
+                f"{self.plan.limits_key} = [{low:g}, {high:g}]. Home it; if this is its home, "
+                "correct its zero or widen the limits to include it."
             )
 
     def clipped(self, position: float) -> float:
@@ -121,15 +125,22 @@ class Mover:
         top = min(speed or self.speed, math.sqrt(distance * self.acceleration))
         return distance / top + top / self.acceleration if top else 0.0
 
+    def is_at(self, target: float) -> bool:
+        return abs(target - self.position) <= self.info.resolution / 2
+
+    def run_up(self, target: float) -> float:
+        """Where to go first, to arrive travelling upward with the backlash always on one side."""
+        downward = target < self.position - self.tolerance and not self.info.manual
+        return self.clipped(target - self.plan.backlash) if downward else target
+
     def approach(self, target: float) -> None:
-        """Arrive travelling upward, so that the backlash is always on the same side."""
-        if target < self.position - self.tolerance and not self.info.manual:
-            self.move(self.clipped(target - self.plan.backlash))
+        if (first := self.run_up(target)) != target:
+            self.move(first)
         self.move(target)
 
     def move(self, target: float) -> None:
         def go() -> None:
-            if abs(target - self.position) > self.info.resolution / 2:
+            if not self.is_at(target):
                 self.start(target)
             while self.moving:
                 self.poll()
@@ -137,23 +148,32 @@ class Mover:
         self._context.retrying(go, self.recover)
 
     def start(self, target: float, speed: float | None = None) -> None:
-        context = self._context
+        self.check_start(target)
+        self.axis.start_move(*self.announce(target, speed))
+
+    def check_start(self, target: float) -> None:
         if not self.limits[0] <= target <= self.limits[1]:
             raise StationError(
                 f"Refused to send the {self.name} to {target:g}{self.plan.unit}: that is past "
                 f"{self.plan.limits_key} = [{self.limits[0]:g}, {self.limits[1]:g}]."
             )
-        if context.clock.now() - self._read_s > _FRESH_S:
+        if self._context.clock.now() - self._read_s > _FRESH_S:
             self.poll()
         self.check_ready()
+
+    def announce(self, target: float, speed: float | None) -> tuple[float, float | None]:
+        """Record a checked move and begin to watch it. Returns what to tell the driver."""
+        context = self._context
         context.events.emit(MotionStarted(self.name, self.position, target, context.now()))
         context.interlock.check()
         speed = (speed or self._known_speed()) if self.info.sets_speed else None
         distance, now = target - self.position, context.clock.now()
         deadline_s = now + 10 + 2 * self._slowest_s(distance, speed)
-        self._move = _Move(target, now + self.duration_s(distance, speed), deadline_s, now)
+        patience_s = _STALLED_S + 2 * self.info.resolution / (speed or self.speed)
+        end_s = now + self.duration_s(distance, speed)
+        self._move = _Move(target, end_s, deadline_s, now, patience_s)
         self._read_s, self.started_s = now, context.run_time(now)
-        self.axis.start_move(self.plan.to_controller(target), speed)
+        return self.plan.to_controller(target), speed
 
     def poll_due_s(self) -> float:
         """How long until the controller may be asked again."""
@@ -177,17 +197,19 @@ class Mover:
             if abs(found.value - move.target) > self.tolerance:
                 raise MotionFault(
                     f"{self.label} stopped at {found.value:g}{self.plan.unit} on its way to "
-                    f"{move.target:g}. Look for a stall, an obstacle or a limit switch."
+                    f"{move.target:g}{self.plan.unit}. Look for a stall, an obstacle or a limit "
+                    "switch."
                 )
         self.position, self._read_s = found.value, now
         if move and not found.moving:
             self._arrived()
         elif move and not self.info.manual:
-            stalled = self.info.reports_in_motion and now - move.progressed_s > _STALLED_S
+            stalled = self.info.reports_in_motion and now - move.progressed_s > move.patience_s
             if stalled or now > move.deadline_s:
                 raise MotionFault(
                     f"{self.label} is still at {found.value:g}{self.plan.unit} and overdue at "
-                    f"{move.target:g}. Look for a stall or an obstacle, and check its speed."
+                    f"{move.target:g}{self.plan.unit}. Look for a stall or an obstacle, and check "
+                    "its speed."
                 )
         return found
 

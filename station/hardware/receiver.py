@@ -20,9 +20,9 @@ class Receiver:
     #: From one sweep's trigger to the next, as measured.
     period_s: float
 
-    def __init__(self, table: VnaTable, vna: Vna, context: Context) -> None:
+    def __init__(self, table: VnaTable, vna: Vna, context: Context, address: str) -> None:
         self.vna = vna
-        self.label = f"The analyzer ({table.driver}) at {table.resource}"
+        self.label = f"The analyzer ({table.driver}) at {address}"
         self._conjugate = table.conjugate
         self._context = context
         self._previous = b""

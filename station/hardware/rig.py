@@ -41,7 +41,7 @@ class Rig:
                 keys["visa_library"] = "@py"
             settings = VnaSettings(resource=self._addresses["vna"], **keys)
             vna = driver_class("vna", config.vna.driver)(settings, links)
-            self.receiver = Receiver(config.vna, vna, context)
+            self.receiver = Receiver(config.vna, vna, context, self._addresses["vna"])
             self.movers: dict[str, Mover] = {}
             for name, table in config.axes().items():
                 plan = AxisPlan.of(name, table)
@@ -53,7 +53,7 @@ class Rig:
                     **table.model_dump(include=_AXIS_KEYS),
                 )
                 axis = driver_class("axis", table.driver)(axis_settings, links)
-                self.movers[name] = Mover(plan, axis, context)
+                self.movers[name] = Mover(plan, axis, context, self._addresses[name])
         except SettingsError as error:
             raise InputError(str(error)) from error
         self.table = self.movers["turntable"]

@@ -9,7 +9,7 @@ from station.scanning.traverse import Traverse
 from station_drivers import InstrumentError, LinkError, Trace
 
 # More sweeps than this in one step of angle would only fill the disk.
-_MOST_SWEEPS_PER_STEP = 40
+MOST_SWEEPS_PER_STEP = 40
 _GAP_STEPS = 2.0
 
 
@@ -68,7 +68,7 @@ class Continuous(Traverse):
         swept_s = context.now()
         try:
             while table.moving:
-                context.sleep(swept_s + step_s / _MOST_SWEEPS_PER_STEP - context.now())
+                context.sleep(swept_s + step_s / MOST_SWEEPS_PER_STEP - context.now())
                 waiting.append(self._receiver.sweep())
                 gap_s, swept_s = waiting[-1].finished_s - swept_s, waiting[-1].started_s
                 if gap_s > _GAP_STEPS * step_s + 2 * self._receiver.period_s:

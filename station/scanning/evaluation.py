@@ -113,15 +113,16 @@ def marked_if_featureless(result: PhaseCenter) -> PhaseCenter:
     assert result.pattern is not None
     row = np.abs(result.pattern.frequencies_hz - result.frequency_hz).argmin()
     values = result.pattern.values[row]
-    noise = float(np.median(np.abs(np.diff(values, 2))))
-    if values.std() > noise + _FLAT * abs(values.mean()):
+    # The median second difference of complex noise is twice its rms.
+    noise = float(np.median(np.abs(np.diff(values, 2)))) / 2
+    if not result.trusted or values.std() > 1.4 * noise + _FLAT * abs(values.mean()):
         return result
-    warning = (
+    return _warned(
+        result,
+        "featureless",
         "The signal does not change as the table turns. Unless the antenna is a centered point "
-        "source, it bypasses the antenna: check the cables and vna.parameter."
+        "source, it bypasses the antenna: check the cables and vna.parameter.",
     )
-    flags, warnings = (*result.flags, "featureless"), (*result.warnings, warning)
-    return dataclasses.replace(result, flags=flags, warnings=warnings)
 
 
 def _warned(result: PhaseCenter, flag: str, warning: str) -> PhaseCenter:

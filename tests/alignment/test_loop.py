@@ -44,7 +44,7 @@ def test_a_stage_at_any_angle_is_learned(seed, tmp_path):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_everything_at_once_is_right_or_not_converged(seed):
-    settings = alignments.mixed(seed)
+    settings = FAST | alignments.mixed(seed)
     end = aligned(settings)
     if end.converged or settings["simulation.snr_db"] >= 50:
         assert_centered(end, most_scans=8)

@@ -7,9 +7,11 @@ import sys
 import tempfile
 import time
 
+_DEMO = ["-m", "station", "align", "--dry-run"]
 _COMMANDS = {
     "imports alone": ["-c", "import numpy, pydantic, pyvisa, pyvisa_py, serial, typer"],
-    "station align --dry-run": ["-m", "station", "align", "--dry-run"],
+    "without the report": [*_DEMO, "--set=chamber.report=false"],
+    "station align --dry-run": _DEMO,
 }
 
 

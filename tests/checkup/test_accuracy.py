@@ -1,6 +1,6 @@
 import pytest
 
-from tests.checkup.predictions import CASES, checked, predicted_mm, scanned_mm
+from tests.benchmarks.predictions import CASES, checked, predicted_mm, scanned_mm
 from tests.dry_runs import aligned
 
 

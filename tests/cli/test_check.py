@@ -70,7 +70,6 @@ def test_it_shows_the_rig_the_signal_and_the_accuracy():
         ("simulation.homed=false", 3, "stage.y", "`station check --move --home`"),
         ("simulation.faults=[{kind='cable_loose', at_s=0}]", 1, "signal", "only noise"),
         ("simulation.snr_db=15", 1, "signal", "too high for a tolerance of 0.6 mm"),
-        ("vna.parameter=S11", 2, "signal", "is a reflection"),
         ("analysis.frequency_hz=9e9", 2, "vna", "outside the analyzer's sweep"),
     ],
 )

@@ -40,7 +40,7 @@ def test_a_stopped_run_keeps_its_finished_scans(kind, times, scans_left, tmp_pat
 
 
 def test_a_run_resumes_after_a_fault(tmp_path):
-    fault = {"simulation.faults": [{"kind": "cable_loose", "at_s": 17}]}
+    fault = {"simulation.faults": [{"kind": "cable_loose", "at_s": 14}]}
     with dry_chamber(tmp_path, FAST | fault) as chamber, pytest.raises(station.StationError):
         chamber.align()
     end = station.resume(chamber.last.run)

@@ -1,15 +1,17 @@
 """One axis of a Grbl 1.1, grblHAL or FluidNC controller. A degree is what Grbl calls a mm."""
 
 import math
+from collections.abc import Sequence
+from typing import cast
 
 from pydantic import Field
 
-from station_drivers.axes.grbl_board import Board, Move
+from station_drivers.axes.grbl_board import Board, Goal
 from station_drivers.axes.grbl_replies import AXIS_LETTERS
 from station_drivers.axes.polled import read_options
 from station_drivers.errors import LinkError, SettingsError
 from station_drivers.links import Links
-from station_drivers.protocols import AxisInfo, AxisStatus
+from station_drivers.protocols import Axis, AxisInfo, AxisStatus
 from station_drivers.serial_link import SerialLink
 from station_drivers.settings import AxisSettings, DriverOptions
 
@@ -48,6 +50,8 @@ class Grbl:
             )
         board.may_unlock |= self._options.unlock
         self._board = board
+        # Firmwares differ in how a rotary letter counts toward the feed.
+        self.joins = self._letter in "XYZ"
         self._index = 0
         self._top_speed = self._resolution = math.nan
 
@@ -84,11 +88,10 @@ class Grbl:
         self._connected().home(self._letter, command, timeout_s)
 
     def start_move(self, target: float, speed: float | None = None) -> None:
-        board = self._connected()
-        if not abs(target) < 1e7 or not (speed is None or speed > 0):
-            raise SettingsError(f"The {self._name} cannot go to {target} at a speed of {speed}.")
-        speed = min(speed or math.inf, self._top_speed)
-        board.start(Move(self._letter, self._index, target, speed, self._resolution))
+        self._connected().start([self._goal(target, speed)])
+
+    def start_moves(self, moves: Sequence[tuple[Axis, float, float | None]]) -> None:
+        self._connected().start([cast(Grbl, axis)._goal(to, speed) for axis, to, speed in moves])
 
     def status(self) -> AxisStatus:
         place, moving = self._connected().read(self._letter)
@@ -107,6 +110,12 @@ class Grbl:
         self._board.connected.discard(self._letter)
         if not self._board.connected:
             self._board.link.close()
+
+    def _goal(self, target: float, speed: float | None) -> Goal:
+        if not abs(target) < 1e7 or not (speed is None or speed > 0):
+            raise SettingsError(f"The {self._name} cannot go to {target} at a speed of {speed}.")
+        speed = min(speed or math.inf, self._top_speed)
+        return Goal(self._letter, self._index, target, speed, self._resolution)
 
     def _connected(self) -> Board:
         if self._letter not in self._board.connected:

@@ -6,6 +6,7 @@ means a restart, and a host that dies leaves no move behind for a resume button 
 
 import contextlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from station_drivers.axes.grbl_dialogue import (
@@ -37,13 +38,18 @@ _UNLOCK_ADVICE = (
 )
 
 
-@dataclass
-class Move:
+@dataclass(frozen=True)
+class Goal:
     letter: str
     index: int
     target: float
     speed: float
     resolution: float
+
+
+@dataclass
+class Move:
+    goals: Sequence[Goal]
     starting_until_s: float = math.inf
 
 
@@ -123,31 +129,34 @@ class Board:
         place, move = self._machine_place(report), self.move
         if move is None:
             return place, report.in_motion
-        arrived = abs(place[move.index] - move.target) <= move.resolution
+        arrived = all(abs(place[g.index] - g.target) <= g.resolution for g in move.goals)
         if report.in_motion:
             move.starting_until_s = -math.inf
         elif asked_s >= move.starting_until_s or (arrived and self.profile.firmware != "FluidNC"):
             self.move = None
-        return place, self.move is not None and move.letter == letter
+        return place, self.move is not None and any(g.letter == letter for g in move.goals)
 
-    def start(self, move: Move) -> None:
-        glimpse = self._dialogue.glimpse
+    def start(self, goals: Sequence[Goal]) -> None:
+        glimpse, letters = self._dialogue.glimpse, [goal.letter for goal in goals]
         # A work offset is best learnt at rest: it takes many reports.
         lacks_offset = glimpse and glimpse.shifted and self._offset is None
         if self.move or lacks_offset or (glimpse and glimpse.state != "Idle"):
-            self.read(move.letter)
+            self.read(letters[0])
         if self.move:
             raise InstrumentError(f"{self.link.label} is moving, and takes one move at a time.")
-        self._prepare(move.letter)
-        if self.locked or move.letter in self.unhomed:
+        for letter in letters:
+            self._prepare(letter)
+        if self.locked or self.unhomed.intersection(letters):
             raise NotHomed(
                 f"{self.link.label} is not homed, or is locked by an alarm. Home it. "
                 + ("It refuses to be unlocked." if self.may_unlock else _UNLOCK_ADVICE)
             )
-        self.move, self._just_homed = move, False
-        target, feed = round(move.target, 4) + 0.0, max(60 * move.speed, 0.001)
+        self.move = move = Move(goals)
+        self._just_homed = False
+        words = " ".join(f"{goal.letter}{goal.target:z.4f}" for goal in goals)
+        feed = max(60 * math.hypot(*(goal.speed for goal in goals)), 0.001)
         try:
-            self._dialogue.command(f"$J=G21 G90 G53 {move.letter}{target:.4f} F{feed:.3f}")
+            self._dialogue.command(f"$J=G21 G90 G53 {words} F{feed:.3f}")
         except Refused:
             self.move = None
             raise

@@ -68,8 +68,8 @@ class VnaSession(ABC, Generic[LinkT]):
         plan.warnings += stimulus.departures(self.settings, setup)
         if (parameter := self.settings.parameter)[1] == parameter[2]:
             plan.warnings.append(
-                f"{parameter} is a reflection, which says nothing of the phase center. Measure "
-                "the transmission between the two antennas' ports, such as S21."
+                f"{parameter} is a reflection, which shows no pattern unless the antenna feeds "
+                "that receiver directly. Otherwise measure a transmission, such as S21."
             )
         if stimulus.sets_stimulus(self.settings) and plan.found_hz:
             plan.warnings += stimulus.extrapolation(setup, *plan.found_hz)

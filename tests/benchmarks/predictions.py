@@ -1,4 +1,4 @@
-"""The accuracy that a check expects, against dry runs: python -m tests.checkup.predictions"""
+"""The accuracy that a check expects, against dry runs: python -m tests.benchmarks.predictions"""
 
 import contextlib
 import math

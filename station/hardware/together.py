@@ -1,0 +1,58 @@
+"""Moves the stage's axes at the same time, where their controllers can."""
+
+from collections.abc import Mapping, Sequence
+
+from station.hardware.context import Context
+from station.hardware.mover import Mover
+from station_drivers.protocols import JointAxis
+
+
+def can_move_together(movers: Sequence[Mover]) -> bool:
+    ports = {mover.plan.table.port for mover in movers}
+    joint = all(isinstance(mover.axis, JointAxis) and mover.axis.joins for mover in movers)
+    return joint or len(ports) == len(movers)
+
+
+def approach_all(context: Context, targets: Mapping[Mover, float]) -> None:
+    if not can_move_together(list(targets)):
+        for mover, target in targets.items():
+            mover.approach(target)
+        return
+    first = {mover: mover.run_up(target) for mover, target in targets.items()}
+    _move(context, first)
+    _move(context, {mover: end for mover, end in targets.items() if end != first[mover]})
+
+
+def _move(context: Context, targets: Mapping[Mover, float]) -> None:
+    def go() -> None:
+        _start({mover: target for mover, target in targets.items() if not mover.is_at(target)})
+        while moving := [mover for mover in targets if mover.moving]:
+            for mover in moving:
+                mover.poll()
+
+    def recover() -> None:
+        # Getting back in step can take seconds, in which nothing may go on moving.
+        for mover in targets:
+            mover.axis.halt()
+        for mover in targets:
+            mover.axis.stop()
+        for mover in targets:
+            mover.recover()
+
+    context.retrying(go, recover)
+
+
+def _start(targets: Mapping[Mover, float]) -> None:
+    for mover, target in targets.items():
+        mover.check_start(target)
+    if len({mover.plan.table.port for mover in targets}) == len(targets):
+        for mover, target in targets.items():
+            mover.start(target)
+        return
+    # One controller draws a straight line, so the longest move sets the pace of all.
+    ways = {mover: abs(target - mover.position) for mover, target in targets.items()}
+    duration_s = max(way / mover.speed for mover, way in ways.items())
+    moves = [(m.axis, *m.announce(target, ways[m] / duration_s)) for m, target in targets.items()]
+    leader = moves[0][0]
+    assert isinstance(leader, JointAxis)
+    leader.start_moves(moves)
