@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from station.analysis.concerns import SLIGHT_WAVELENGTHS, Concern
-from station.analysis.gate import Filter, Gate, design, gate_obstacle, shows_echoes
+from station.analysis.gate import NEAR_WALL_NS, Filter, Gate, design, gate_obstacle, shows_echoes
 from station.analysis.geometry import LIGHT_MM_PER_S, path_factor, view_from, wavenumber_per_mm
 from station.analysis.solve import Anchor
 from station.pattern import ComplexArray, Pattern
@@ -64,23 +65,32 @@ class Gated:
                 "out. Move or widen the gate, or use auto."
             )
             yield Concern("gate_clips", text, fatal=room_ns < 0.6 * gate.least_half_ns)
+        elif gate.least_half_ns > 1.01 * NEAR_WALL_NS:
+            text = (
+                f"The time gate cannot tell an echo less than {gate.least_half_ns:.3g} ns late "
+                "from the antenna's own response, and the uncertainty leaves such echoes out. "
+                "Sweep wider, or put absorber on the nearest walls."
+            )
+            yield Concern("gate_wide", text)
 
     def echo_concern(self, frequency_hz: float, worst_mm: float, u_mm: float) -> Concern | None:
         slight_mm = SLIGHT_WAVELENGTHS * LIGHT_MM_PER_S / frequency_hz
         if self.filter is None or self.filter.echo is None or worst_mm < max(slight_mm, u_mm / 2):
             return None
         delay_ns, level_db = self.filter.echo
-        if self.gate_ns:
-            remedy = "Narrow the time gate"
-        elif gate_obstacle(self.pattern.frequencies_hz):
-            remedy = "Sweep wider and in finer steps, so that a time gate can remove it"
-        else:
-            remedy = "Remove it with a time gate (gate auto)"
         text = (
             f"An echo {delay_ns:.1f} ns late at {level_db:.0f} dB moves the center by up to "
-            f"{worst_mm:.2g} mm. {remedy}, or put absorber where it reflects."
+            f"{worst_mm:.2g} mm. {self._echo_remedy}, or put absorber where it reflects."
         )
         return Concern("echo", text)
+
+    @cached_property
+    def _echo_remedy(self) -> str:
+        if self.gate_ns:
+            return "Narrow the time gate"
+        if gate_obstacle(self.pattern.frequencies_hz):
+            return "Sweep wider and in finer steps, so that a time gate can remove it"
+        return "Remove it with a time gate (gate auto)"
 
 
 def apply_gate(pattern: Pattern, anchor: Anchor, gate: Gate | None, curvature: float) -> Gated:

@@ -19,6 +19,8 @@ from station.units import format_frequency
 #: "auto", or the center and the full flat width in nanoseconds.
 Gate = Literal["auto"] | tuple[float, float]
 
+#: A gate should be able to shut out an echo this late, as from a nearby wall.
+NEAR_WALL_NS = 5.0
 _FEWEST_POINTS = 13
 #: An antenna is taken to ring for this many cycles, unless the sweep shows it ringing longer.
 #: At low frequencies that would hide a side wall, so the allowance has a ceiling.
@@ -81,8 +83,7 @@ def gate_obstacle(frequencies_hz: FloatArray, width_ns: float | None = None) -> 
     step_hz = band_hz / (count - 1)
     if not _evenly_spaced(frequencies_hz):
         return "A time gate needs evenly spaced frequencies. Use a linear sweep, or leave it out."
-    # An automatic gate must be able to close in on an echo from a nearby wall.
-    needed_ns = width_ns or max(10.0, 4 * _RINGING_CYCLES * 1e9 / frequencies_hz.mean())
+    needed_ns = width_ns or max(2 * NEAR_WALL_NS, 4 * _RINGING_CYCLES * 1e9 / frequencies_hz.mean())
     least_band_hz = (2 if width_ns else 2 * _LEAST_CELLS) * 1e9 / needed_ns
     if band_hz < 0.999 * least_band_hz:
         return (

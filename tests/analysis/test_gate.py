@@ -42,6 +42,13 @@ def test_a_side_wall_is_not_taken_for_ringing_at_a_low_frequency():
     assert abs(point(analyze(pattern, sector_deg=60, gate="auto")) - AT_MM) < 0.3
 
 
+def test_a_gate_too_wide_to_stop_a_side_wall_says_so():
+    pattern = measure(patch, FRONT, np.linspace(0.8e9, 1e9, 51), echo=(-20, 4.1, 50))
+    result = analyze(pattern, gate="auto")
+    assert result.flags == ("gate_wide",)
+    assert "less than 10 ns late" in result.warnings[0]
+
+
 def test_an_echo_is_reported_on_a_sweep_too_narrow_to_gate():
     pattern = measure(horn(), FRONT, SWEEP[40:61], at_mm=AT_MM, echo=(-20, 25, 30))
     assert "Sweep wider" in analyze(pattern).warnings[0]
@@ -58,7 +65,7 @@ def test_an_echo_is_reported_on_a_sweep_too_narrow_to_gate():
 )
 def test_an_antennas_own_ringing_is_no_echo_and_passes_the_gate(antenna, sweep_hz, gate):
     result = analyze(measure(antenna, FRONT, sweep_hz, at_mm=AT_MM), gate=gate)
-    assert not result.warnings
+    assert set(result.flags) <= {"gate_wide"}
     assert error_mm(result, antenna) < 0.15
 
 

@@ -71,4 +71,4 @@ def test_strange_antennas_are_right_or_openly_unsure():
 def test_strange_echoes_are_mostly_gated_out():
     counts = Counter(strange_echo(seed, "auto") for seed in range(25))
     assert counts["right"] >= 18
-    assert counts["wrong"] <= 2
+    assert counts["wrong"] == 0
