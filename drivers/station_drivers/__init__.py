@@ -11,7 +11,7 @@ from station_drivers.errors import (
     SettingsError,
 )
 from station_drivers.links import Links
-from station_drivers.protocols import Axis, AxisInfo, AxisStatus, SweepSetup, Trace, Vna
+from station_drivers.protocols import Axis, AxisInfo, AxisStatus, JointAxis, SweepSetup, Trace, Vna
 from station_drivers.settings import AxisSettings, DriverOptions, VnaSettings
 
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "DriverOptions",
     "Halted",
     "InstrumentError",
+    "JointAxis",
     "LinkError",
     "Links",
     "MotionFault",

@@ -146,3 +146,9 @@ class JointAxis(Protocol):
 
         The speeds are in proportion to the distances, so that all arrive together.
         """
+
+    def overheard(self) -> AxisStatus | None:
+        """What the last `status` of another axis told of this one. Only once, and sends nothing.
+
+        None if anything has been sent since.
+        """

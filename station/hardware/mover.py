@@ -12,6 +12,7 @@ from station_drivers import (
     Axis,
     AxisInfo,
     InstrumentError,
+    JointAxis,
     LinkError,
     MotionFault,
     NotHomed,
@@ -49,6 +50,7 @@ class Mover:
         self.plan = plan
         self.name = plan.name
         self.axis = axis
+        self.joint = axis if isinstance(axis, JointAxis) else None
         where = f"at {address}" if address else "turned by hand"
         self.label = f"The {plan.name} ({plan.table.driver}) {where}"
         self.limits = plan.limits
@@ -275,11 +277,15 @@ class Mover:
         return f"{self.label} reads {value:g}{unit}, which cannot follow {self.position:g}{unit}."
 
     def _read(self) -> Position:
-        context = self._context
-        context.sleep(self.poll_due_s())
-        context.polled_s[self.plan.table.port] = context.clock.now()
+        context, wait_s = self._context, self.poll_due_s()
         asked_s = context.now()
-        status = self.axis.status()
+        # A report too recent to ask for again may have covered this axis as well.
+        status = self.joint.overheard() if self.joint and wait_s > 0 else None
+        if status is None:
+            context.sleep(wait_s)
+            context.polled_s[self.plan.table.port] = context.clock.now()
+            asked_s = context.now()
+            status = self.axis.status()
         found = Position(
             self.plan.to_station(status.position), status.moving, asked_s, context.now()
         )

@@ -4,12 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from station.hardware.context import Context
 from station.hardware.mover import Mover
-from station_drivers.protocols import JointAxis
 
 
 def can_move_together(movers: Sequence[Mover]) -> bool:
     ports = {mover.plan.table.port for mover in movers}
-    joint = all(isinstance(mover.axis, JointAxis) and mover.axis.joins for mover in movers)
+    joint = all(mover.joint and mover.joint.joins for mover in movers)
     return joint or len(ports) == len(movers)
 
 
@@ -53,6 +52,6 @@ def _start(targets: Mapping[Mover, float]) -> None:
     ways = {mover: abs(target - mover.position) for mover, target in targets.items()}
     duration_s = max(way / mover.speed for mover, way in ways.items())
     moves = [(m.axis, *m.announce(target, ways[m] / duration_s)) for m, target in targets.items()]
-    leader = moves[0][0]
-    assert isinstance(leader, JointAxis)
+    leader = next(iter(targets)).joint
+    assert leader is not None
     leader.start_moves(moves)

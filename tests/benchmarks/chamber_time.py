@@ -46,6 +46,7 @@ def compare_modes(table):
 def cost_of_a_sweep():
     """On the virtual clock, wall time is all computing: the station's and the simulators'."""
     crawl = {"vna.points": 201, "turntable.speed_deg_per_s": 0.35, "scan.step_deg": 0.3}
+    crawl["vna.if_bandwidth_hz"] = 10_000
     times = []
     with tempfile.TemporaryDirectory() as folder, dry_chamber(folder, crawl) as chamber:
         wire = chamber.simulated.endpoints["vna"].wire

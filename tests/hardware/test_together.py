@@ -25,6 +25,16 @@ def test_both_axes_move_at_once_and_within_their_speeds(ports, tmp_path):
     assert (speeds.max(axis=0) <= [10.01, 4.01]).all()
 
 
+def test_one_report_serves_all_axes_of_a_board(tmp_path):
+    with dry_chamber(tmp_path) as chamber, chamber.job() as job:
+        began_s = chamber.simulated.clock.now()
+        job.shift(-40, 30)
+        heard = chamber.simulated.endpoints["turntable"].wire.heard
+    asked_s = [time_s for time_s, data in heard if time_s > began_s and b"?" in data]
+    assert np.diff(asked_s).min() > 0.199
+    assert np.median(np.diff(asked_s)) < 0.21
+
+
 def test_axes_that_cannot_join_take_turns(tmp_path):
     speeds = speeds_during_a_shift(tmp_path, {"stage.y.axis": "A"}, (-40, 30))
     assert not speeds.min(axis=1).any()

@@ -97,6 +97,10 @@ class Grbl:
         place, moving = self._connected().read(self._letter)
         return AxisStatus(place[self._index], moving)
 
+    def overheard(self) -> AxisStatus | None:
+        heard = self._board.overheard.pop(self._letter, None)
+        return heard and AxisStatus(heard[0][self._index], heard[1])
+
     def halt(self) -> None:
         self._board.halt()
 

@@ -67,6 +67,8 @@ class Board:
         #: Axes that the controller might move although they have no reference.
         self.unhomed: set[str] = set()
         self.move: Move | None = None
+        #: What the latest report said of the axes that did not ask for it. Any command voids it.
+        self.overheard: dict[str, tuple[tuple[float, ...], bool]] = {}
         self._dialogue = Dialogue(link, self._lose)
         self._lost: dict[str, str] = {}
         self._axis_count = 0
@@ -126,15 +128,23 @@ class Board:
         if report.state not in ("Idle", "Jog", "Run", "Home", "Alarm"):
             raise self._dialogue.busy(report)
         self.locked = report.state == "Alarm"
-        place, move = self._machine_place(report), self.move
-        if move is None:
-            return place, report.in_motion
+        place, moving = self._machine_place(report), set(self.names) if report.in_motion else set()
+        if self.move:
+            moving = self._follow(self.move, report, place, asked_s)
+        others = self.names.keys() - {letter, *self._lost}
+        self.overheard = {other: (place, other in moving) for other in others}
+        return place, letter in moving
+
+    def _follow(
+        self, move: Move, report: Report, place: tuple[float, ...], asked_s: float
+    ) -> set[str]:
+        """The letters that may still be moving."""
         arrived = all(abs(place[g.index] - g.target) <= g.resolution for g in move.goals)
         if report.in_motion:
             move.starting_until_s = -math.inf
         elif asked_s >= move.starting_until_s or (arrived and self.profile.firmware != "FluidNC"):
             self.move = None
-        return place, self.move is not None and any(g.letter == letter for g in move.goals)
+        return {goal.letter for goal in move.goals} if self.move else set()
 
     def start(self, goals: Sequence[Goal]) -> None:
         glimpse, letters = self._dialogue.glimpse, [goal.letter for goal in goals]
@@ -214,12 +224,13 @@ class Board:
         self.read(letter)
 
     def _prepare(self, letter: str) -> None:
+        self.overheard = {}
         if letter in self._lost:
             raise PositionLost(self._lost[letter])
         self._dialogue.get_in_step()
 
     def _come_to_rest(self, patience_s: float) -> Report:
-        dialogue, move = self._dialogue, self.move
+        dialogue, move, self.overheard = self._dialogue, self.move, {}
         dialogue.wants_reset |= self._abandon_homing()
         before, stop = (
             dialogue.glimpse,
