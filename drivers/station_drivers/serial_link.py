@@ -14,7 +14,6 @@ from station_drivers.settings import AxisSettings
 
 # A blocked read looks up this often to see whether a stop was sent.
 _SLICE_S = 0.02
-_QUIET_S = 0.3
 _MOST_BUFFERED = 1 << 20
 _WIRE_ERRORS = (OSError, ValueError, TypeError, AttributeError)
 
@@ -119,19 +118,6 @@ class SerialLink:
     def reopen(self) -> None:
         self.close()
         self.open()
-
-    def resynchronize(self) -> bytes:
-        """Wait out late replies and return them, since a banner among them matters.
-
-        A port that is still open stays so: opening one restarts many controllers.
-        """
-        if self.dropped or not self.is_open:
-            self.reopen()
-        deadline = self.clock.now() + 5 * self.timeout_s
-        quiet_s = self.timeout_s
-        while self._fill(quiet_s) and self.clock.now() < deadline:
-            quiet_s = _QUIET_S
-        return self._take(len(self._buffer))
 
     def read_until(self, terminator: bytes, timeout_s: float | None = None) -> bytes:
         """The bytes before the next terminator, which is consumed."""
