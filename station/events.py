@@ -22,6 +22,13 @@ class RunStarted:
 
 
 @dataclass(frozen=True)
+class SettingsSaved:
+    """The messages that will put the analyzer back, before anything on it is changed."""
+
+    undo: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Configured:
     """The instruments are ready, and nothing has moved yet."""
 
@@ -133,6 +140,7 @@ class RunEnded:
 
 Event = (
     RunStarted
+    | SettingsSaved
     | Configured
     | Notice
     | Progress

@@ -29,6 +29,8 @@ class VnaSettings:
     averages: int | None = None
     timeout_s: float = 5.0
     options: Mapping[str, Any] = field(default_factory=dict)
+    #: Call with `SweepSetup.undo` before changing anything, so that a kill cannot lose it.
+    keep_undo: Callable[[tuple[str, ...]], None] = lambda undo: None
 
 
 @dataclass(frozen=True, kw_only=True)

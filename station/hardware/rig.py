@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 
 from station.config import Config
 from station.errors import InputError
+from station.events import SettingsSaved
 from station.hardware.axis_plan import AxisPlan
 from station.hardware.context import Context
 from station.hardware.locks import locked
@@ -14,7 +15,7 @@ from station_drivers import AxisSettings, Links, MotionFault, SettingsError, Vna
 from station_drivers.links import WireLog
 from station_drivers.registry import driver_class
 
-_VNA_KEYS = set(VnaSettings.__dataclass_fields__) - {"resource"}
+_VNA_KEYS = set(VnaSettings.__dataclass_fields__) - {"resource", "keep_undo"}
 _AXIS_KEYS = {"axis", "baud_rate", "dtr", "rts", "timeout_s", "options"}
 
 
@@ -39,7 +40,11 @@ class Rig:
             if addresses:
                 # A rehearsal must work on a PC that lacks the chamber's VISA library.
                 keys["visa_library"] = "@py"
-            settings = VnaSettings(resource=self._addresses["vna"], **keys)
+            settings = VnaSettings(
+                resource=self._addresses["vna"],
+                keep_undo=lambda undo: context.events.emit(SettingsSaved(undo)),
+                **keys,
+            )
             vna = driver_class("vna", config.vna.driver)(settings, links)
             self.receiver = Receiver(config.vna, vna, context, self._addresses["vna"])
             self.movers: dict[str, Mover] = {}

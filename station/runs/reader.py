@@ -20,7 +20,7 @@ from station.runs.schema import APPLICATION_ID, DATABASE, FORMAT_VERSION, TRACE_
 from station.scanning.evaluation import Cut
 from station.scanning.record import ScanRecord
 
-_JSON_COLUMNS = {"identities", "setup", "positions", "lost_axes", "summary"}
+_JSON_COLUMNS = {"identities", "setup", "undo", "positions", "lost_axes", "summary"}
 _JSON_COLUMNS |= {"options", "stage_mm", "result", "targets_mm", "json"}
 
 Row = dict[str, Any]

@@ -35,8 +35,8 @@ def whereabouts(run: Run) -> dict[str, Whereabouts | None]:
 
 def unrestored_settings(run: Run) -> list[str]:
     """The latest attempt's undo first, so that the user's own settings come last."""
-    killed = [each for each in reversed(run.attempts) if each["setup"] and not each["restored"]]
-    return [message for attempt in killed for message in attempt["setup"]["undo"]]
+    killed = [each for each in reversed(run.attempts) if each["undo"] and not each["restored"]]
+    return [message for attempt in killed for message in attempt["undo"]]
 
 
 def check_instruments(run: Run, rig: Rig) -> None:

@@ -15,7 +15,7 @@ PRAGMA user_version = {FORMAT_VERSION};
 CREATE TABLE facts (key TEXT PRIMARY KEY, json TEXT NOT NULL);
 CREATE TABLE attempts (
     id INTEGER PRIMARY KEY, began TEXT NOT NULL, identities TEXT, setup TEXT, positions TEXT,
-    tolerance_mm REAL, restored INTEGER NOT NULL DEFAULT 0, lost_axes TEXT,
+    tolerance_mm REAL, undo TEXT, restored INTEGER NOT NULL DEFAULT 0, lost_axes TEXT,
     outcome TEXT, message TEXT, summary TEXT, ended_s REAL);
 CREATE TABLE scans (
     id INTEGER PRIMARY KEY, attempt INTEGER NOT NULL, number INTEGER NOT NULL, mode TEXT NOT NULL,

@@ -118,10 +118,13 @@ class Store:
             case events.Reading(leg, angle_deg, asked_s, answered_s):
                 timed = leg, angle_deg, asked_s, answered_s
                 put(f"INSERT INTO readings VALUES (NULL, {_SCAN}, ?, ?, ?, ?)", *timed)
+            case events.SettingsSaved(undo):
+                put(f"UPDATE attempts SET undo = ? WHERE id = {_ATTEMPT}", json.dumps(undo))
             case events.Configured(identities, setup, positions, tolerance_mm):
                 plain = dataclasses.asdict(setup) | {
                     "frequencies_hz": setup.frequencies_hz.tolist()
                 }
+                self._put(events.SettingsSaved(plain.pop("undo")))
                 put(
                     "UPDATE attempts SET identities = ?, setup = ?, positions = ?, "
                     f"tolerance_mm = ? WHERE id = {_ATTEMPT}",

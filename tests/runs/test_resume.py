@@ -112,3 +112,20 @@ def test_another_stimulus_is_refused(broken_off):
     rig.endpoints["vna"].instrument.channels[1].state.points = 21
     with pytest.raises(station.StationError, match="no longer sweeps 51 points"):
         station.resume(run)
+
+
+def test_the_way_back_is_on_disk_before_the_analyzer_is_changed(tmp_path):
+    seen = []
+
+    def watch(event):
+        if isinstance(event, events.SettingsSaved):
+            seen.append((station.open_run(tmp_path / "run").first("undo"), analyzer.settings()))
+
+    with dry_chamber(tmp_path, {"vna.power_dbm": -3}, listeners=[watch]) as chamber:
+        analyzer = chamber.simulated.endpoints["vna"].instrument
+        before = analyzer.settings()
+        with chamber.job("align", tmp_path / "run"):
+            assert analyzer.settings() != before
+    ((undo, settings),) = seen
+    assert any("POW" in message for message in undo)
+    assert settings == before

@@ -55,6 +55,7 @@ class VnaSession(ABC, Generic[LinkT]):
         # Shows that the last reply was the last one owed, before anything rests on it.
         self._confirm_identity()
         self._settle()
+        self.settings.keep_undo(tuple(plan.undo))
         self._applied = plan
         for message in plan.messages:
             self.link.write(message)
