@@ -11,6 +11,7 @@ from station.alignment.loop import Loop, Verdict
 from station.alignment.stage import Stage
 from station.analysis import check_gate
 from station.config import Config
+from station.config.doubts import doubts
 from station.config.loading import check_span
 from station.errors import InputError
 from station.events import Configured, Event, Notice
@@ -96,7 +97,7 @@ class Job:
         self._context.events.emit(
             Configured(rig.identities(), setup, rig.positions(), self.tolerance_mm)
         )
-        for warning in setup.warnings:
+        for warning in (*setup.warnings, *doubts(config)):
             self._context.notice(warning, warning=True)
         rig.receiver.time_sweeps()
 

@@ -47,7 +47,8 @@ class Displacer:
                 if not low - mover.tolerance <= target <= high + mover.tolerance:
                     raise InputError(
                         f"{key} would take {name} from {self.start_mm[name]:z.1f} to "
-                        f"{target:z.1f} mm, past {stated}. Ask for less."
+                        f"{target:z.1f} mm, past {stated}. Ask for less, or mount the antenna "
+                        "so that it is centered nearer the middle of the travel."
                     )
         longest_mm, most_mm = np.abs(np.diff(travels, axis=0)).max(), job.config.align.max_move_mm
         if most_mm is not None and longest_mm > most_mm + 1e-9:

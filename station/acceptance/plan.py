@@ -15,6 +15,9 @@ from station.config.model import Count, Hertz, Interval, Span
 from station.config.validation import Number, Table, Whole, read_toml, suggestion, validated
 from station.errors import InputError
 
+# A bound beyond this is meant as none at all.
+_LOWEST_SIDELOBE_DB = 80
+
 
 class _Frequencies(Table):
     frequency_hz: Hertz | None = None
@@ -163,6 +166,9 @@ def _limit(figure: str, given: Any, step: StepTable, source: str) -> Limit:
         raise InputError(f"{source}: {key} limits nothing. Give min, max or both.")
     if limit.min is not None and limit.max is not None and limit.min > limit.max:
         raise InputError(f"{source}: {key} has min above max, so nothing could pass. Swap them.")
+    unsigned = any(0 < (bound or 0) < _LOWEST_SIDELOBE_DB for bound in (limit.min, limit.max))
+    if figure == "first_sidelobe_db" and unsigned:
+        raise InputError(f"{source}: {key} is relative to the peak. Write it with a minus sign.")
     if figure in ALIGNMENT_FIGURES:
         if limit.frequency_hz or limit.band_hz:
             raise InputError(f"{source}: {key} has no frequency. Give only min and max.")

@@ -96,7 +96,7 @@ class Loop:
         if model and model.state in _STAGE_FAULTS:
             return Verdict(*_STAGE_FAULTS[model.state])
 
-        correction = (-result.x_mm, -result.y_mm)
+        correction = noise.correction_mm(result, tolerance_mm, _SURE_SIGMAS)
         move = self._stage.plan(model, correction) if model else None
         shift = move.shift_mm if move else correction
         needed = noise.averages_needed(last, tolerance_mm)

@@ -29,6 +29,22 @@ def sigmas(result: PhaseCenter, shift_mm: Sequence[float]) -> float:
     return math.sqrt(shift @ np.linalg.solve(covariance, shift))
 
 
+def correction_mm(
+    result: PhaseCenter, tolerance_mm: float, sure_sigmas: float
+) -> tuple[float, float]:
+    """Without any part that is both poorly known and lost in its noise.
+
+    The error along the beam is many times the lateral one, so a sure lateral offset must not
+    carry a guess at the axial one with it.
+    """
+    variances, directions = np.linalg.eigh(covariance_mm2(result))
+    u_mm = np.sqrt(np.maximum(variances, 0))
+    parts = -directions.T @ [result.x_mm, result.y_mm]
+    parts[(u_mm > tolerance_mm) & (np.abs(parts) < sure_sigmas * u_mm)] = 0
+    x, y = (directions @ parts).tolist()
+    return x, y
+
+
 def averages_needed(scan: ScanFinished, tolerance_mm: float) -> int:
     if "echo" in scan.result.flags:
         # The uncertainty is the echo's then, and the same in every sweep.
@@ -42,6 +58,7 @@ def what_would_help(result: PhaseCenter, tolerance_mm: float) -> str:
     gain_db = max(20 * math.log10(u_mm / (_COMFORTABLE * tolerance_mm)), 1)
     return (
         f"About {gain_db:.0f} dB more signal to noise would do: raise vna.power_dbm, lower "
-        "vna.if_bandwidth_hz, or raise align.max_averages. Or accept align.tolerance_mm = "
+        "vna.if_bandwidth_hz, or raise align.max_averages. A wider sector helps most. Or accept "
+        "align.tolerance_mm = "
         f"{u_mm / _COMFORTABLE:.2g}."
     )

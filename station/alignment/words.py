@@ -14,4 +14,6 @@ def shift_in_words(shift_mm: Sequence[float], positive_turn: str | None) -> str:
         side = f"to the {_PLUS_Y[positive_turn][y < 0]} as you face the probe"
     else:
         side = f"toward the side that faces the probe at {'+' if y >= 0 else '-'}90°"
-    return f"with the table at 0°, {along}, and {abs(y):.{digits}f} mm {side}"
+    across = f"{abs(y):.{digits}f} mm {side}"
+    parts = [words for mm, words in ((x, along), (y, across)) if round(mm, digits)] or [along]
+    return f"with the table at 0°, {', and '.join(parts)}"

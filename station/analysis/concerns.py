@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from station.analysis.fit import WIDEST_DEFAULT_RAD
 from station.analysis.geometry import LIGHT_MM_PER_S, wrap_deg
 from station.analysis.quality import Quality
 from station.analysis.solve import Anchor
@@ -19,6 +20,9 @@ _NULL_DB, _SHARP_NULL_DB = 10.0, 20.0
 _PHASELESS_DB = 10.0
 #: Below this share of the sector that was asked for, the result is of another point.
 _LEAST_SECTOR_SHARE = 0.85
+_WIDEST_DEFAULT_DEG = math.degrees(WIDEST_DEFAULT_RAD)
+#: Over so few degrees even a horn's level is flat.
+_TOO_NARROW_TO_TELL_DEG = 8.0
 #: Any microwave frequency that is given in GHz or MHz by mistake lies below this.
 _LOWEST_HZ = 3e5
 #: An error under this many wavelengths is not worth a word: a quarter of the default tolerance.
@@ -74,7 +78,7 @@ def judge(case: Case) -> PhaseCenter:
         floor_mm = case.wavelength_mm
         u_x_mm, u_y_mm = max(case.result.u_x_mm, floor_mm), max(case.result.u_y_mm, floor_mm)
         return with_concerns(replace(case.result, u_x_mm=u_x_mm, u_y_mm=u_y_mm), signal)
-    checks = (_ambiguity, _sampling, _coverage, _null, _phase, _range, _frequency)
+    checks = (_ambiguity, _sampling, _coverage, _top_only, _null, _phase, _range, _frequency)
     return with_concerns(case.result, [*signal, *(c for check in checks for c in check(case))])
 
 
@@ -143,6 +147,21 @@ def _coverage(case: Case) -> Iterator[Concern]:
             f"{result.beam_deg:.0f}° instead of {wanted}. Scan further on both sides of the beam."
         )
         yield Concern("beam_cut_off", text, fatal)
+
+
+def _top_only(case: Case) -> Iterator[Concern]:
+    """A scan of the top of a beam looks like a pattern with no main lobe."""
+    cut, half_deg = case.anchor.cut, case.result.sector_deg
+    if case.sector_given or cut.has_lobe or half_deg > _WIDEST_DEFAULT_DEG:
+        return
+    # Near its top a lobe falls, in dB, with the square of the angle.
+    falling = not cut.flat and cut.fall_db * (_WIDEST_DEFAULT_DEG / half_deg) ** 2 > 10
+    if falling or half_deg < _TOO_NARROW_TO_TELL_DEG:
+        text = (
+            f"A scan of ±{half_deg:.3g}° is too narrow to show the main lobe. Scan further on "
+            "both sides of the beam, or give the sector if this one is meant."
+        )
+        yield Concern("beam_cut_off", text, fatal=True)
 
 
 def _null(case: Case) -> Iterator[Concern]:

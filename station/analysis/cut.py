@@ -35,6 +35,8 @@ class Cut:
     has_lobe: bool
     #: The level is too even to show any direction.
     flat: bool
+    #: From the strongest part of the scan to the weakest.
+    fall_db: float
     #: Peak over noise as the magnitudes show it, a ratio of amplitudes.
     magnitude_snr: float
 
@@ -111,6 +113,7 @@ def arrange(angles_deg: FloatArray, magnitudes: FloatArray, beam_rad: float | No
         peak_rad=float(peak_rad),
         has_lobe=has_lobe,
         flat=flat,
+        fall_db=float(10 * np.log10(max(power.max(), 1e-300) / max(power.min(), 1e-300))),
         magnitude_snr=float(np.sqrt(power[peak]) / max(noise * np.sqrt(2), 1e-150)),
     )
 

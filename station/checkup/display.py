@@ -31,7 +31,7 @@ def showing(findings: Findings, subject: str) -> Iterator[None]:
         _print_signal(findings)
     for problem in findings.problems:
         if problem.subject == subject:
-            console.print(f"  PROBLEM      {problem.text}", style="red")
+            print_row("PROBLEM", problem.text, "red")
 
 
 def print_jogs(findings: Findings) -> None:
@@ -39,7 +39,7 @@ def print_jogs(findings: Findings) -> None:
     for name, found in findings.axes.items():
         print_row(name, str(found.jog))
         if found.jog == "denied":
-            console.print(f"  PROBLEM      {findings.problems[-1].text}", style="red")
+            print_row("PROBLEM", findings.problems[-1].text, "red")
 
 
 def print_verdict(findings: Findings) -> None:

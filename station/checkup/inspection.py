@@ -10,6 +10,7 @@ from station.checkup.accuracy import LOBES_DEG, expected_accuracy
 from station.checkup.findings import AnalyzerFindings, AxisFindings, Findings, Problem
 from station.checkup.signal import judge_signal
 from station.config import Config
+from station.config.doubts import doubts
 from station.config.loading import check_span
 from station.errors import InputError, StationError
 from station.hardware.interlock import Interlock
@@ -77,7 +78,7 @@ def inspect(
                     dead_ports[table.port] = name
     # So that a job which follows does not connect again.
     rig.is_open = all([findings.vna.identity, *(axis.identity for axis in findings.axes.values())])
-    findings.warnings += _doubts(chamber.config)
+    findings.warnings += doubts(chamber.config)
     with showing("signal"):
         _judge(chamber, findings)
 
@@ -140,18 +141,6 @@ def _inspect_axis(chamber: Chamber, mover: Mover, findings: Findings, home: bool
         remedy = remedies.homing_remedy(name, mover.info.can_home)
         raise NotHomed(f"{mover.label} is not homed. {remedy}")
     mover.check_ready()
-
-
-def _doubts(config: Config) -> Iterator[str]:
-    if config.chamber.range_m is None:
-        yield (
-            "chamber.range_m is not set, so the probe counts as infinitely far. Give its "
-            "distance from the table's axis."
-        )
-    low, high = config.turntable.limits_deg
-    sector_deg = config.analysis.sector_deg or (90.0 if config.analysis.method == "hybrid" else 0.0)
-    if high - low < 2 * sector_deg:
-        yield f"turntable.limits_deg cannot hold a sector of ±{sector_deg:g}°. Narrow the sector."
 
 
 def _judge(chamber: Chamber, findings: Findings) -> None:

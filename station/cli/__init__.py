@@ -6,27 +6,26 @@ import os
 import sys
 import traceback
 from collections.abc import Callable
-from importlib.util import find_spec
 from pkgutil import resolve_name
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
 from station.cli import output
 from station.errors import StationError
 
-_COMMANDS = (
-    "running:align",
-    "running:measure",
-    "analyze:analyze",
-    "accept:accept",
-    "running:resume",
-    "report:report",
-    "export:export",
-    "init:init",
-    "check:check",
-    "simulate:simulate",
-)
+_COMMANDS = {
+    "running:align": "Center the antenna on the axis.",
+    "running:measure": "Make one scan, and leave the stage alone.",
+    "analyze:analyze": "Find the phase center in a file or a run.",
+    "accept:accept": "Run an acceptance plan.",
+    "running:resume": "Go on with a run that was broken off.",
+    "report:report": "Write the HTML report of a run or a file.",
+    "export:export": "Write a pattern for other tools.",
+    "init:init": "Write a configuration to start from.",
+    "check:check": "Check the rig without moving it.",
+    "simulate:simulate": "Serve simulated instruments for your scripts.",
+}
 
 
 def build_app() -> typer.Typer:
@@ -36,11 +35,28 @@ def build_app() -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
     )
-    for name in _COMMANDS:
-        if find_spec(f"station.cli.{name.partition(':')[0]}"):
-            app.command()(_with_exit_codes(resolve_name(f"station.cli.{name}")))
+    app.callback()(_options)
+    for name, summary in _COMMANDS.items():
+        app.command(short_help=summary)(_with_exit_codes(resolve_name(f"station.cli.{name}")))
     return app
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"station {version('phase-center-station')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Typer takes the command's own options from this signature."""
 
 
 def main() -> None:

@@ -30,12 +30,14 @@ _INDENT = " " * 9
 
 
 def accept(
-    plan: Annotated[Path, typer.Argument(help="The plan's TOML file.")],
+    plan: Annotated[Path, typer.Argument(metavar="PLAN", help="The plan's TOML file.")],
     config: ConfigFile = None,
     dry_run: DryRun = False,
     settings: Settings = None,
-    serial: Annotated[str | None, typer.Option(help="The antenna's serial number.")] = None,
-    operator: Annotated[str | None, typer.Option(help="Who runs the test.")] = None,
+    serial: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="The antenna's serial number.")
+    ] = None,
+    operator: Annotated[str | None, typer.Option(metavar="TEXT", help="Who runs the test.")] = None,
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML.")] = None,
     out: Out = None,
     home: Home = False,

@@ -95,7 +95,7 @@ class FileOptions:
         str | None, _option("--range", "3m|far", "From the axis to the probe. Default: far field.")
     ] = None
     sector: Annotated[
-        float | None, _option("--sector", "DEG", "Half-width about the beam. Default: main lobe.")
+        str | None, _option("--sector", "DEG", "Half-width about the beam. Default: main lobe.")
     ] = None
     method: Annotated[str | None, _option("--method", "fit|hybrid", "Default: fit.")] = None
     weights: Annotated[str | None, _option("--weights", "power|uniform", "Default: power.")] = None
@@ -131,6 +131,7 @@ class FileOptions:
         from station.formats import read_planes
         from station.formats.notes import parse_analysis
         from station.runs import is_run, open_run
+        from station.runs.schema import REPORT, WIRE_LOG
 
         given = self._analysis_options()
         reading = {name: value for name in _READING if (value := getattr(self, name))}
@@ -142,6 +143,8 @@ class FileOptions:
             pattern = run.pattern(self.scan)
             pattern.source = {"file": str(self.path)} | pattern.source
             return Loaded(pattern, run.analysis_options(self.scan), given, run=run, scan=self.scan)
+        if self.path.name in (REPORT, WIRE_LOG) and is_run(self.path.parent):
+            raise InputError(f"{self.path} holds no pattern. Give its folder, {self.path.parent}.")
         if self.scan is not None:
             raise InputError(f"--scan is for runs, and {self.path} is not one. Leave it out.")
         reading = {k: ",".join(v) if isinstance(v, list) else v for k, v in reading.items()}
@@ -158,7 +161,7 @@ class FileOptions:
             "frequency_hz": (self.frequency, parse_frequency),
             "band_hz": (self.band, _parse_band),
             "range_m": (self.range, lambda text: None if text == "far" else parse_length(text)),
-            "sector_deg": (self.sector, float),
+            "sector_deg": (self.sector, _parse_sector),
             "method": (self.method, str.lower),
             "weights": (self.weights, str.lower),
             "gate": (self.gate, parse_gate),
@@ -180,6 +183,13 @@ def with_file_options(command: Callable[..., None]) -> Callable[..., None]:
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     run.__name__, run.__doc__ = command.__name__, command.__doc__
     return run
+
+
+def _parse_sector(text: str) -> float:
+    try:
+        return float(re.sub(r"^±|(°|deg)$", "", text.strip().lower()))
+    except ValueError:
+        raise InputError(f"--sector {text}: give the half-width in degrees, like 25.") from None
 
 
 def _parse_band(text: str) -> tuple[float, float]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import sys
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
@@ -13,12 +14,32 @@ if TYPE_CHECKING:
     from station.result import PhaseCenter
 
 
-def _plain_console(*, stderr: bool) -> Console:
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+class _PlainConsole(Console):
+    """A terminal gets lines broken between words. Logs and indented commands stay whole."""
+
+    def __init__(self, *, stderr: bool) -> None:
+        super().__init__(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+    def print(self, *objects: Any, **keywords: Any) -> None:
+        if len(objects) == 1 and isinstance(objects[0], str):
+            lines = objects[0].split("\n")
+            objects = ("\n".join(each if each[:1] == " " else self.fill(each) for each in lines),)
+        super().print(*objects, **keywords)
+
+    def fill(self, line: str, indent: int = 0) -> str:
+        if not self.is_terminal:
+            return line
+        return textwrap.fill(
+            line,
+            self.width - 1,
+            subsequent_indent=" " * indent,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
 
 
 #: Goes to standard error under --json, where standard output is the one object.
-console = _plain_console(stderr=False)
+console = _PlainConsole(stderr=False)
 
 
 def print_json(plain: dict[str, Any]) -> None:
@@ -29,15 +50,15 @@ def print_json(plain: dict[str, Any]) -> None:
 
 def print_error(message: str) -> None:
     with contextlib.suppress(OSError):
-        _plain_console(stderr=True).print(message, style="bold red")
+        _PlainConsole(stderr=True).print(message, style="bold red")
 
 
 def print_warning(text: str) -> None:
     console.print(f"Warning: {text}", style="yellow")
 
 
-def print_row(label: str, text: str) -> None:
-    console.print(f"  {label:<13}{text}")
+def print_row(label: str, text: str, style: str | None = None) -> None:
+    console.print(console.fill(f"  {label:<13}{text}", indent=15), style=style)
 
 
 def offset_text(result: PhaseCenter) -> str:
@@ -54,7 +75,7 @@ def print_result(result: PhaseCenter) -> None:
     doubt = "" if result.trusted else "  NOT TO BE TRUSTED"
     style = "bold" if result.trusted else "bold red"
     console.print(f"Phase center: {offset_text(result)} (standard uncertainty){doubt}", style=style)
-    print_row("Offset", f"{result.magnitude_mm:.2f} mm toward {result.direction_deg:.0f}°")
+    print_row("Offset", f"{result.magnitude_mm:.2f} mm toward {result.direction_deg:z.0f}°")
     print_row(
         "On the beam",
         f"{result.axial_mm:+z.2f} mm along it, {result.lateral_mm:+z.2f} mm across; "

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 ConfigFile = Annotated[
     Path | None,
-    typer.Argument(metavar="[CONFIG]", help="The rig's TOML file. A dry run needs none."),
+    typer.Argument(metavar="CONFIG", help="The rig's TOML file. A simulation needs none."),
 ]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Use simulated instruments.")]
 Settings = Annotated[
@@ -67,10 +67,16 @@ def terminal_chamber(
 
 
 def _add_how_to_go_on(error: BaseException, chamber: Chamber) -> None:
+    from station_drivers import MotionFault
+
     last = chamber.last
     if last is None:
         return
     # The command's error handler prints this under --json.
     error.__dict__["summary"] = last.to_dict()
     if last.outcome != "bad_input" and chamber.resumable:
-        error.add_note(f"What was measured is stored. To go on: station resume {last.run}")
+        lost = not chamber.dry_run and (isinstance(error, MotionFault) or chamber.rig.lost_axes())
+        when, flag = (", once it is safe to home the axes", " --home") if lost else ("", "")
+        folder = f'"{last.run}"' if " " in str(last.run) else last.run
+        error.add_note(f"What was measured is stored. To go on{when}:")
+        error.add_note(f"  station resume {folder}{flag}")

@@ -51,7 +51,7 @@ def measure(
 
 
 def resume(
-    run: Annotated[Path, typer.Argument(help="The run's folder.")],
+    run: Annotated[Path, typer.Argument(metavar="RUN", help="The run's folder.")],
     settings: Settings = None,
     home: Home = False,
     live: Live = False,

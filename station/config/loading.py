@@ -28,7 +28,11 @@ _KEYS_OF_A_PORT = ("baud_rate", "dtr", "rts")
 
 
 def load_config(path: str | Path | None = None, overrides: Overrides = ()) -> Config:
+    # First, since the value of a --set with no = would be taken for the file.
+    overrides = _pairs(overrides)
     data = BUILT_IN_RIG if path is None else read_toml(path)
+    if "step" in data and "vna" not in data:
+        raise InputError(f"{path} is an acceptance plan. Run it with `station accept`.")
     if path is not None:
         _anchor_antenna_file(data, Path(path).parent)
     return checked_config(data, "The built-in rig" if path is None else str(path), overrides)
@@ -36,9 +40,8 @@ def load_config(path: str | Path | None = None, overrides: Overrides = ()) -> Co
 
 def checked_config(data: dict[str, Any], source: str, overrides: Overrides = ()) -> Config:
     data = copy.deepcopy(data)
-    pairs = overrides.items() if isinstance(overrides, Mapping) else map(_parse_setting, overrides)
     overridden = []
-    for key, value in pairs:
+    for key, value in _pairs(overrides).items():
         _override(data, key, value)
         overridden.append(key)
     _anchor_antenna_file(data, Path())
@@ -77,6 +80,10 @@ def check_span(
             f"{stated} holds too few angles at scan.step_deg = {step:g}: "
             f"{_FEWEST_ANGLES} are needed. Widen the span or lower the step."
         )
+
+
+def _pairs(overrides: Overrides) -> Mapping[str, Any]:
+    return overrides if isinstance(overrides, Mapping) else dict(map(_parse_setting, overrides))
 
 
 def _parse_setting(setting: str) -> tuple[str, Any]:
@@ -142,7 +149,7 @@ def _check_ports(config: Config, source: str) -> None:
             if _same_everywhere(other.port) != _same_everywhere(table.port):
                 continue
             shared = f"{source}: {other_name} and {name} share the port {table.port}"
-            if other.port != table.port:
+            if other.port != table.port or other.driver == "manual":
                 raise InputError(f"{shared}, so spell it the same way in both.")
             if other.driver != table.driver:
                 raise InputError(f"{shared}, so they must have the same driver.")

@@ -21,6 +21,7 @@ from station.units import LEAST_BARE_HZ
 from station_simulators.settings import SimulationSettings
 
 _WIDEST_HYBRID_DEG = 170
+_NARROWEST_GATE_NS = 1e-3
 
 
 def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
@@ -55,9 +56,19 @@ def _s_parameter(text: str) -> str:
 
 def _gate(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
     try:
-        return validate(_folded(value))
+        gate = validate(None if _folded(value) == "off" else _folded(value))
     except ValidationError:
         raise ValueError('must be "auto", or [center_ns, width_ns] with a width above 0') from None
+    if isinstance(gate, tuple) and gate[1] < _NARROWEST_GATE_NS:
+        raise ValueError("must be in nanoseconds, such as [31, 6]")
+    return gate
+
+
+def _visa_address(text: str) -> str:
+    """Only plain slips are refused, since a VISA alias can be any word."""
+    if re.match(r"\d+(\.\d+){3}(:\d+)?$|(TCPIP|GPIB|USB)\d*:[^:]", text, re.IGNORECASE):
+        raise ValueError('must be a VISA address such as "TCPIP0::192.0.2.10::inst0::INSTR"')
+    return text
 
 
 def _one_line(text: str) -> str:
@@ -87,7 +98,7 @@ class ChamberTable(Table):
 
 class VnaTable(Table):
     driver: Annotated[Text, Folded] = "auto"
-    resource: Text
+    resource: Annotated[Text, AfterValidator(_visa_address)]
     visa_library: Line = "@py"
     parameter: Annotated[Line, AfterValidator(_s_parameter)] = "S21"
     channel: Count = 1

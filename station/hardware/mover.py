@@ -113,10 +113,12 @@ class Mover:
             )
         low, high = self.limits
         if not low - self.tolerance <= self.position <= high + self.tolerance:
+            remedy = "Home it; if this is its home, correct its zero or widen the limits."
+            if self.info.manual:
+                remedy = "Turn it to within them, and start again."
             raise PositionLost(
                 f"{self.label} reads {self.position:g}{self.plan.unit}, outside "
-                f"{self.plan.limits_key} = [{low:g}, {high:g}]. Home it; if this is its home, "
-                "correct its zero or widen the limits to include it."
+                f"{self.plan.limits_key} = [{low:g}, {high:g}]. {remedy}"
             )
 
     def clipped(self, position: float) -> float:

@@ -49,6 +49,8 @@ def _environment(folder: Path) -> jinja2.Environment:
 
 def save(contents: Contents, out: Path) -> Path:
     """Whole or not at all. It replaces an earlier report, and no other file."""
+    if out.suffix.lower() == ".pdf":
+        raise InputError(f"{out}: a report is HTML. Name it .html, and print that to PDF.")
     nonce = secrets.token_urlsafe(16)
     html = render(ASSETS / "report.html", report=contents, nonce=nonce, mark=_MARK.decode())
     # The library stays bytes: as a string it would take four times the memory.

@@ -64,6 +64,7 @@ def test_a_bad_outline_is_refused(plan, said):
         (measure(x_mm={"max": float("nan")}), "finite"),
         (measure(x_mm={"max": "1"}), "number"),
         (measure(x_mm={"min": 2, "max": 1}), "min above max"),
+        (measure(first_sidelobe_db={"max": 13}), "minus sign"),
         (measure(x_mm={"max": 1, "frequency_hz": 5e9, "band_hz": [4e9, 5e9]}), "not both"),
         (measure(spread_mm={"max": 1, "frequency_hz": 5e9}), "over a band"),
         (measure(**{"\x1b[2J": {"max": 1}}), r"unknown figure \x1b[2J"),

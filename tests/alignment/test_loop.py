@@ -147,8 +147,17 @@ def test_an_ungated_echo_is_named_and_a_gated_one_is_harmless():
     assert_centered(aligned(echo | {"analysis.gate": "auto"}), most_scans=3)
 
 
-def test_nothing_moves_on_an_untrusted_result():
-    end = aligned(FAST | {"scan.span_deg": [5, 40]})
+def test_a_sure_lateral_offset_carries_no_axial_guess_with_it(tmp_path):
+    narrow = {"analysis.sector_deg": 1, "simulation.offset_mm": [0, 20], "align.max_scans": 2}
+    with dry_chamber(tmp_path, narrow) as chamber:
+        assert chamber.align().result.u_x_mm > 5
+        stage = chamber.rig.stage_positions()
+    assert stage == pytest.approx({"stage.x": 0, "stage.y": -20}, abs=2)
+
+
+@pytest.mark.parametrize("span_deg", [[5, 40], [-10, 10], [-0.7, 0.7]])
+def test_nothing_moves_on_an_untrusted_result(span_deg):
+    end = aligned({"scan.span_deg": span_deg})
     assert (end.outcome, end.moves) == ("untrusted", 0)
 
 

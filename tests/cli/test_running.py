@@ -1,10 +1,12 @@
 import json
 import socket
+from importlib.metadata import version
 
 import pytest
 from typer.testing import CliRunner
 
 from station.cli import build_app
+from tests.conftest import ROOT
 from tests.dry_runs import FAST
 
 QUICK = [f"--set={key}={value}" for key, value in FAST.items()] + ["--set=chamber.report=false"]
@@ -68,7 +70,10 @@ def test_no_stage_and_no_terminal_exits_1_with_the_correction():
         (["--dry-run", "--set", "simulation.antenna=hron"], "simulation.antenna"),
         (["--dry-run", "--set", "simulation.antenna=missing.csv"], "missing.csv"),
         (["--dry-run", "--set", "vna.points=3", "--set", "analysis.gate=auto"], "gate"),
-        (["--dry-run", "--set", "nothing"], "KEY=VALUE"),
+        (["--dry-run", "--set", "scan.mode", "stepped"], "KEY=VALUE"),
+        (["--dry-run", "--set", "analysis.gate=[31e-9, 6e-9]"], "nanoseconds"),
+        (["--dry-run", "--set", "vna.resource=192.0.2.10"], "VISA address"),
+        (["--dry-run", ROOT / "config/plans/antenna.toml"], "station accept"),
     ],
 )
 def test_bad_input_exits_2_and_names_it(arguments, named):
@@ -102,6 +107,15 @@ def test_a_fault_exits_3_and_the_printed_command_goes_on():
     assert (done.exit_code, end["outcome"]) == (3, "fault")
     assert f"station resume {end['run']}" in done.stderr
     assert json.loads(station("resume", end["run"], "--json").stdout)["outcome"] == "converged"
+
+
+def test_a_range_in_millimetres_is_doubted():
+    done = station("measure", "--dry-run", "--set=chamber.range_m=3000", *QUICK)
+    assert "Check that it is in metres" in done.stdout
+
+
+def test_the_version_is_shown():
+    assert station("--version").stdout == f"station {version('phase-center-station')}\n"
 
 
 def test_resume_names_a_folder_that_is_no_run(tmp_path):

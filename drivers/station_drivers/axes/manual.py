@@ -1,6 +1,7 @@
 """A turntable that a person turns, on prompts."""
 
 import math
+import re
 
 from pydantic import Field
 
@@ -11,6 +12,7 @@ from station_drivers.protocols import AxisInfo, AxisStatus
 from station_drivers.settings import AxisSettings, DriverOptions
 
 _MOST_PROMPTS = 5
+_UNIT = re.compile(r"(°|deg(rees?)?)$", re.IGNORECASE)
 
 
 class Manual:
@@ -93,7 +95,7 @@ class Manual:
 
 def _angle(typed: str) -> float | None:
     try:
-        angle = float(typed.removesuffix("°").replace("−", "-").replace(",", "."))
+        angle = float(_UNIT.sub("", typed).replace("−", "-").replace(",", "."))
     except ValueError:
         return None
     return angle if math.isfinite(angle) else None
