@@ -7,7 +7,7 @@ demo: .venv/has-station
 	$(BIN)/station align --dry-run
 
 test: .venv/has-test
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest -n auto --dist worksteal
 
 lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff check .

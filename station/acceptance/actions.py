@@ -21,6 +21,8 @@ from station.job import Job
 from station.result import PhaseCenter
 
 _TYPICAL_MOVE_S = 5.0
+# With no limit of its own, a displacement fails if it is out by this share of the longest.
+_GROSS_SHARE = 0.1
 _STATION_FAULT = 3
 
 
@@ -133,7 +135,12 @@ class Performer:
             f"The shifts are recovered to within {found['error_mm'].value:.3f} mm, and the "
             f"antenna is back to within {found['return_mm'].value:.3f} mm."
         )
-        return _Found(scans, message, lambda results: figures.recovery(results, made_mm))
+        longest_mm = max(math.hypot(*shift) for shift in made_mm)
+        gross_mm = max(_GROSS_SHARE * longest_mm, self._job.tolerance_mm or 0.0)
+        done = step.limits_figure("error_mm") or (found["error_mm"].value or 0.0) <= gross_mm
+        if not done:
+            message += " That is no match: check the stage and its configuration."
+        return _Found(scans, message, lambda results: figures.recovery(results, made_mm), done)
 
 
 def _displacement(shift_mm: figures.Shift, start: Scan, scan: Scan) -> dict[str, object]:

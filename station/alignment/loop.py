@@ -73,9 +73,8 @@ class Loop:
             if scan_first:
                 self._scanner.scan(self._request(shift_mm), self._time_after_scan_s())
             scan_first = True
-            model = (
-                learn_stage(self._config.stage, self.scans) if self._config.stage.axes() else None
-            )
+            stage = self._config.stage
+            model = learn_stage(stage, self.scans, self._tolerance_mm) if stage.axes() else None
             step = self._decide(model)
             if isinstance(step, Verdict):
                 if model and model.state == "learned":

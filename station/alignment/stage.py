@@ -13,6 +13,8 @@ from station.hardware.context import Context
 from station.hardware.rig import Rig
 from station.hardware.together import approach_all, can_move_together
 
+_MOST_GAIN = 12.0
+
 
 @dataclass(frozen=True)
 class StageMove:
@@ -28,14 +30,18 @@ class Stage:
         self.moves = 0
         #: As configured, until an alignment has found otherwise.
         self.model = configured_model(config.stage)
+        self._least_scale = min((axis.scale for axis in config.stage.axes().values()), default=1.0)
         self._config, self._context, self._rig = config, context, rig
 
     def plan(self, model: StageModel, shift_mm: Sequence[float]) -> StageMove:
         movers = self._rig.stage
         here = np.array([mover.position for mover in movers.values()])
-        wanted = dict(
-            zip(movers, (here + model.travel_for(np.array(shift_mm))).tolist(), strict=True)
-        )
+        shift = np.array(shift_mm)
+        travel = model.travel_for(shift)
+        # A stage that has hardly responded would otherwise be sent to the end of its travel.
+        most_mm = _MOST_GAIN * np.linalg.norm(shift) / self._least_scale
+        travel *= min(1.0, float(most_mm / (np.linalg.norm(travel) or 1.0)))
+        wanted = dict(zip(movers, (here + travel).tolist(), strict=True))
         targets = {name: movers[name].clipped(target) for name, target in wanted.items()}
         travel = np.array(list(targets.values())) - here
         x, y = (model.matrix @ travel).tolist()

@@ -1,5 +1,6 @@
 """How the stage really moves the phase center, learned from each move and the change it caused."""
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -14,8 +15,7 @@ from station.pattern import FloatArray
 
 _SIGMAS = 3.0
 # What two results can differ by, apart from noise: play, and the method's own error.
-_FLOOR_MM, _SHARE = 0.1, 0.005
-_SMALLEST_LESSON_MM = 1.0
+_FLOOR_MM, _FLOOR_TOLERANCES, _SHARE = 0.1, 1 / 6, 0.005
 _DEAD = 0.02
 _SQUARE_DEG = 2.0
 
@@ -49,6 +49,7 @@ class _Lesson:
     travel: FloatArray
     change: FloatArray
     noise_mm: float
+    floor_mm: float
     sigma_mm: float
 
 
@@ -58,18 +59,21 @@ def configured_model(stage: StageTable) -> StageModel:
     return StageModel(tuple(stage.axes()), np.array([np.cos(angles), np.sin(angles)]) * scales)
 
 
-def learn_stage(stage: StageTable, scans: Sequence[ScanFinished]) -> StageModel:
+def learn_stage(
+    stage: StageTable, scans: Sequence[ScanFinished], tolerance_mm: float
+) -> StageModel:
     """The simplest model that explains every move: as configured, turned, mirrored, or any."""
     model = configured_model(stage)
     names, configured = model.names, model.matrix
     scans = [scan for scan in scans if scan.result.trusted]
-    if any(_nothing_moved(_lesson(names, scan, scans[-1]), configured) for scan in scans[:-1]):
+    between = functools.partial(_lesson, names, min(_FLOOR_MM, _FLOOR_TOLERANCES * tolerance_mm))
+    if any(_nothing_moved(between(scan, scans[-1]), configured) for scan in scans[:-1]):
         return StageModel(names, configured, "stuck")
     lessons = [
         lesson
-        for lesson in (_lesson(names, *pair) for pair in itertools.pairwise(scans))
+        for lesson in itertools.starmap(between, itertools.pairwise(scans))
         if np.linalg.norm(configured @ lesson.travel)
-        > max(_SMALLEST_LESSON_MM, 5 * lesson.noise_mm)
+        > max(3 * lesson.floor_mm, 5 * lesson.noise_mm)
     ]
     if _explains(configured, lessons):
         return model
@@ -77,6 +81,9 @@ def learn_stage(stage: StageTable, scans: Sequence[ScanFinished]) -> StageModel:
     turned, mirrored = _turned(configured, lessons), _turned(configured * [[1], [-1]], lessons)
     fitting = [matrix for matrix in (turned, mirrored) if _explains(matrix, lessons)]
     if fitting:
+        # The allowance for bias is generous, so one may still fit far better than the other.
+        least = min(_misfit(matrix, lessons) for matrix in fitting)
+        fitting = [matrix for matrix in fitting if _misfit(matrix, lessons) < 4 * least + 1e-6]
         # Wires get swapped more often than a stage gets mounted askew.
         best = min(fitting, key=lambda matrix: not _square(matrix, configured))
         return StageModel(names, best, "learned", len(fitting) == 1 or len(names) == 1)
@@ -94,7 +101,9 @@ def learn_stage(stage: StageTable, scans: Sequence[ScanFinished]) -> StageModel:
     )
 
 
-def _lesson(names: Sequence[str], before: ScanFinished, after: ScanFinished) -> _Lesson:
+def _lesson(
+    names: Sequence[str], floor_mm: float, before: ScanFinished, after: ScanFinished
+) -> _Lesson:
     travel = np.array([after.stage_mm[name] - before.stage_mm[name] for name in names])
     first, second = before.result, after.result
     change = np.array([second.x_mm - first.x_mm, second.y_mm - first.y_mm])
@@ -103,16 +112,18 @@ def _lesson(names: Sequence[str], before: ScanFinished, after: ScanFinished) -> 
     curvature_mm = (first.magnitude_mm**2 + second.magnitude_mm**2) / (
         1000 * (second.range_m or math.inf)
     )
-    bias_mm = _FLOOR_MM + _SHARE * float(np.linalg.norm(change)) + curvature_mm / 2
+    bias_mm = floor_mm + _SHARE * float(np.linalg.norm(change)) + curvature_mm / 2
     if second.method == "hybrid":
         bias_mm += 0.05 * float(np.linalg.norm(change))
-    return _Lesson(travel, change, noise_mm, noise_mm + bias_mm)
+    return _Lesson(travel, change, noise_mm, floor_mm, noise_mm + bias_mm)
 
 
 def _nothing_moved(lesson: _Lesson, configured: FloatArray) -> bool:
     expected_mm = float(np.linalg.norm(configured @ lesson.travel))
-    unseen_mm = _SIGMAS * lesson.noise_mm + _FLOOR_MM + _DEAD * expected_mm
-    return expected_mm > max(3 * unseen_mm, 2.0) and bool(np.linalg.norm(lesson.change) < unseen_mm)
+    unseen_mm = _SIGMAS * lesson.noise_mm + lesson.floor_mm + _DEAD * expected_mm
+    return expected_mm > max(3 * unseen_mm, 20 * lesson.floor_mm) and bool(
+        np.linalg.norm(lesson.change) < unseen_mm
+    )
 
 
 def _explains(matrix: FloatArray, lessons: Sequence[_Lesson]) -> bool:
@@ -120,6 +131,11 @@ def _explains(matrix: FloatArray, lessons: Sequence[_Lesson]) -> bool:
         np.linalg.norm(lesson.change - matrix @ lesson.travel) <= _SIGMAS * lesson.sigma_mm
         for lesson in lessons
     )
+
+
+def _misfit(matrix: FloatArray, lessons: Sequence[_Lesson]) -> float:
+    errors = [(each.change - matrix @ each.travel) / each.sigma_mm for each in lessons]
+    return float(np.sum(np.square(errors)))
 
 
 def _turned(matrix: FloatArray, lessons: Sequence[_Lesson]) -> FloatArray:

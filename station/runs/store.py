@@ -43,9 +43,10 @@ def create_run(out: Path | None, runs_folder: Path, facts: Mapping[str, Any]) ->
 def _claim(out: Path) -> Path:
     out.mkdir(parents=True, exist_ok=True)
     if any(out.iterdir()):
+        resume = f", or go on with `station resume {out}`" if (out / DATABASE).exists() else ""
         raise InputError(
-            f"{out} is not empty, and a run never overwrites anything. Choose another --out, or "
-            f"go on with `station resume {out}`."
+            f"{out} is not empty, and a run never overwrites anything. "
+            f"Choose another --out{resume}."
         )
     return out
 

@@ -113,9 +113,8 @@ def marked_if_featureless(result: PhaseCenter) -> PhaseCenter:
     assert result.pattern is not None
     row = np.abs(result.pattern.frequencies_hz - result.frequency_hz).argmin()
     values = result.pattern.values[row]
-    # The median second difference of complex noise is twice its rms.
-    noise = float(np.median(np.abs(np.diff(values, 2)))) / 2
-    if not result.trusted or values.std() > 1.4 * noise + _FLAT * abs(values.mean()):
+    noise = 10 ** (-(result.snr_db or math.inf) / 20)
+    if not result.trusted or values.std() > (1.4 * noise + _FLAT) * abs(values.mean()):
         return result
     return _warned(
         result,

@@ -22,6 +22,7 @@ from station.scanning.traverse import Traverse
 _MARGIN_DEG = 0.6
 _MOST_EXTENSIONS = 3
 _FEWEST_STEPS_IN_LOBE = 10
+_NEARLY_A_TURN_DEG = 330.0
 _NOISE_ONLY_DB = 6.0
 _WEAKER = 10 ** (-20 / 10)
 
@@ -171,7 +172,7 @@ class Scanner:
             raise StationError(f"The scan is stored but cannot be analyzed. {error}") from error
 
     def _check_signal(self, traverse: Traverse, profile: Profile, result: PhaseCenter) -> None:
-        lobe = profile.lobe()
+        lobe, (low, high) = profile.lobe(), profile.covered
         if lobe is None and (result.snr_db or -math.inf) < _NOISE_ONLY_DB:
             raise SignalLost("the whole scan is noise")
         if profile.peak_power < _WEAKER * self._peak_power:
@@ -179,4 +180,10 @@ class Scanner:
         if lobe and not result.trusted and traverse.pace.speed:
             # The profile raises if the peak is no longer there.
             traverse.walk(self._rig.table.clipped(lobe.peak_deg))
+        if lobe and lobe.rivalled and not self.finished and high - low < _NEARLY_A_TURN_DEG:
+            self._context.notice(
+                "Another lobe in the scan is nearly as strong, so this may be a side or back lobe. "
+                "Check that the antenna faces the probe within the scan, or scan a whole turn.",
+                warning=True,
+            )
         self._peak_power = profile.peak_power

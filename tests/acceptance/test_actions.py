@@ -145,6 +145,12 @@ def test_displace_shows_a_scale_error_that_the_alignment_has_learned_to_live_wit
     assert acceptance.checks[0].value == pytest.approx(2.0, abs=0.3)
 
 
+@pytest.mark.parametrize(("stuck", "verdict"), [(False, "pass"), (True, "fail")])
+def test_displace_can_fail_with_no_limit_set(stuck, verdict, tmp_path):
+    acceptance = accepted(tmp_path, displace([0, 10]), settings={"simulation.stage_stuck": stuck})
+    assert acceptance.steps[0].verdict == verdict
+
+
 def test_a_shift_that_no_longer_fits_after_aligning_is_an_error_and_is_not_made(tmp_path):
     with dry_chamber(tmp_path, QUICK) as chamber:
         with pytest.raises(StationError, match=r"past stage\.x\.travel_mm") as caught:

@@ -8,7 +8,7 @@ from junitparser import Error, Failure, JUnitXml, Skipped
 from typer.testing import CliRunner
 
 from station import open_run
-from station.cli import build_app
+from station.cli.app import build_app
 from tests.acceptance.plans import QUICK
 from tests.conftest import ROOT
 

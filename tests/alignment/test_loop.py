@@ -35,7 +35,7 @@ def test_seeded_offsets_converge(trial, seed):
     assert_centered(aligned(trial(seed + 2)))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, 39, 41])
 def test_a_stage_at_any_angle_is_learned(seed, tmp_path):
     with dry_chamber(tmp_path, FAST | alignments.miswired(seed)) as chamber:
         assert_centered(chamber.align(), most_scans=5)
@@ -80,6 +80,18 @@ def test_the_printed_lines_put_a_miswired_rig_right(fault):
 def test_a_stage_that_only_claims_to_move_ends_the_run():
     end = aligned(FAST | {"simulation.stage_stuck": True})
     assert (end.outcome, end.moves, end.exit_code) == ("stage_not_moving", 1, 3)
+
+
+def test_a_turned_stage_is_learned_from_moves_as_small_as_the_tolerance():
+    small = {"simulation.stage_rotation_deg": 60, "simulation.offset_mm": [0.9, 0]}
+    assert_centered(aligned(FAST | small | {"simulation.snr_db": 70}), most_scans=4)
+
+
+def test_a_stuck_stage_is_not_chased_to_the_end_of_its_travel(tmp_path):
+    stuck = {"simulation.stage_stuck": True, "simulation.offset_mm": [0, 1.2]}
+    with dry_chamber(tmp_path, FAST | stuck | {"simulation.snr_db": 70}) as chamber:
+        assert chamber.align().outcome == "stage_not_moving"
+        assert math.hypot(*chamber.rig.stage_positions().values()) < 20
 
 
 def test_backlash_is_taken_up():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from station.cli import build_app
+from station.cli.app import build_app
 from tests.formats import fixtures as make
 from tests.formats.fixtures import SOURCE_MM, X_MM, Y_MM, db, deg, saved, table
 from tests.formats.layouts import BODY, HEADING, PLAIN

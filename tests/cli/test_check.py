@@ -10,7 +10,7 @@ import serial
 from typer.testing import CliRunner
 
 from station import dry_run
-from station.cli import build_app
+from station.cli.app import build_app
 from station.hardware.receiver import Receiver
 from station.runs import open_run
 from station_drivers.vna.session import VnaSession

@@ -10,7 +10,7 @@ from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 from typer.testing import CliRunner
 
-from station.cli import build_app
+from station.cli.app import build_app
 from station.config import load_config
 from tests.dry_runs import aligned, truth_mm
 

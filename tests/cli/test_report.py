@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from station.cli import build_app
+from station.cli.app import build_app
 from tests.report.samples import point_source, stored_run, words_of
 
 

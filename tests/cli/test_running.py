@@ -5,7 +5,7 @@ from importlib.metadata import version
 import pytest
 from typer.testing import CliRunner
 
-from station.cli import build_app
+from station.cli.app import build_app
 from tests.conftest import ROOT
 from tests.dry_runs import FAST
 

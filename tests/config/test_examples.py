@@ -6,7 +6,7 @@ import re
 import pytest
 from typer.testing import CliRunner
 
-from station.cli import build_app
+from station.cli.app import build_app
 from station.config import load_config
 from station_drivers.registry import BUILT_IN
 from tests.conftest import ROOT

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from station.cli import build_app
+from station.cli.app import build_app
 from station_drivers import SettingsError, WallClock
 from station_drivers.registry import BUILT_IN, driver_class, driver_names
 from station_simulators.rig import AxisSpec, SimulatedRig

@@ -76,6 +76,20 @@ def test_the_beam_is_found_from_a_sidelobe_or_the_noise(antenna, tmp_path):
     assert result.trusted
 
 
+def test_steps_of_more_than_half_a_turn_of_phase_still_read_right(tmp_path):
+    coarse = {"scan.mode": "stepped", "scan.step_deg": 5, "simulation.offset_mm": [120, 400]}
+    result, _ = scanned(tmp_path, coarse | {"analysis.sector_deg": 25})
+    assert result.trusted
+
+
+@pytest.mark.parametrize(("beam_deg", "warned"), [(0, False), (180, True)])
+def test_a_span_that_holds_only_the_back_lobe_is_doubted(beam_deg, warned, tmp_path):
+    settings = {"scan.span_deg": [-90, 90], "simulation.beam_deg": beam_deg}
+    with dry_chamber(tmp_path, FAST | settings) as chamber:
+        chamber.measure()
+    assert any("back lobe" in text for text in chamber.last.warnings) == warned
+
+
 def test_the_check_starts_where_the_first_scan_ended():
     heard = []
     aligned(FAST, listeners=[heard.append])

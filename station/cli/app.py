@@ -1,0 +1,96 @@
+"""The commands, and the exit code and message that each error earns."""
+
+import functools
+import os
+import traceback
+from collections.abc import Callable
+from pkgutil import resolve_name
+from typing import Annotated, Any
+
+import typer
+
+from station.cli import output
+from station.errors import StationError
+
+_COMMANDS = {
+    "running:align": "Center the antenna on the axis.",
+    "running:measure": "Make one scan, and leave the stage alone.",
+    "analyze:analyze": "Find the phase center in a file or a run.",
+    "accept:accept": "Run an acceptance plan.",
+    "running:resume": "Go on with a run that was broken off.",
+    "report:report": "Write the HTML report of a run or a file.",
+    "export:export": "Write a pattern for other tools.",
+    "init:init": "Write a configuration to start from.",
+    "check:check": "Check the rig without moving it.",
+    "simulate:simulate": "Serve simulated instruments for your scripts.",
+}
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Centers an antenna on a turntable's axis. Try: station align --dry-run",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_options)
+    for name, summary in _COMMANDS.items():
+        app.command(short_help=summary)(_with_exit_codes(resolve_name(f"station.cli.{name}")))
+    return app
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"station {version('phase-center-station')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Typer takes the command's own options from this signature."""
+
+
+def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        as_json = any(arguments.get(name) for name in ("as_json", "json"))
+        output.console.stderr = as_json
+        try:
+            command(**arguments)
+        except (typer.Exit, typer.Abort, typer.BadParameter):
+            raise
+        except (Exception, KeyboardInterrupt) as error:
+            code, message = _explain(error)
+            output.print_error(message)
+            if as_json:
+                outcome = {2: "bad_input", 130: "stopped"}.get(code, "fault")
+                summary = getattr(error, "summary", {})
+                output.print_json(summary | {"outcome": outcome, "error": message})
+            raise typer.Exit(code) from None
+
+    return run
+
+
+def _explain(error: BaseException) -> tuple[int, str]:
+    from station_drivers import InstrumentError, SettingsError
+
+    notes = "".join(f"\n{note}" for note in getattr(error, "__notes__", ()))
+    if isinstance(error, KeyboardInterrupt):
+        return 130, (str(error) or "Stopped.") + notes
+    if isinstance(error, StationError):
+        return error.exit_code, f"{error}{notes}"
+    if isinstance(error, InstrumentError):
+        return 2 if isinstance(error, SettingsError) else 3, f"{error}{notes}"
+    if os.environ.get("STATION_DEBUG"):
+        traceback.print_exception(error)
+    return 3, (
+        f"Internal error: {error!r}. Please report it, with the run's wire.log and what "
+        f"the command prints when STATION_DEBUG=1 is set.{notes}"
+    )
