@@ -6,8 +6,9 @@ BIN := .venv/bin
 demo: .venv/has-station
 	$(BIN)/station align --dry-run
 
+# Many tests wait on sockets and clocks, so four workers pay even on two cores.
 test: .venv/has-test
-	$(BIN)/python -m pytest -n auto --dist worksteal
+	$(BIN)/python -m pytest -n 4 --dist worksteal
 
 lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff check .
