@@ -10,6 +10,7 @@ from typing import Any
 from station.alignment.loop import Loop, Verdict
 from station.alignment.stage import Stage
 from station.analysis import check_gate
+from station.analysis.geometry import LIGHT_MM_PER_S
 from station.config import Config
 from station.config.doubts import doubts
 from station.config.loading import check_span
@@ -20,7 +21,7 @@ from station.hardware.rig import Rig
 from station.result import PhaseCenter
 from station.runs import Run, resuming
 from station.runs.store import Store
-from station.scanning.pace import LIGHT_MM_PER_S, format_duration
+from station.scanning.pace import format_duration
 from station.scanning.scanner import Scanner, ScanRequest
 from station.summary import Alignment, Truth
 from station.units import format_frequency

@@ -13,6 +13,7 @@ from station.dry_run import addresses, simulate
 
 #: A fast table takes fewer sweeps, and so less of the tests' time.
 FAST = {"turntable.speed_deg_per_s": 20, "turntable.acceleration_deg_per_s2": 40}
+OWN_PORTS = {"stage.x.port": "second", "stage.y.port": "third"}
 
 
 def dry_chamber(folder, settings=(), config=None, **keywords):

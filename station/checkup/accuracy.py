@@ -12,6 +12,7 @@ from station.alignment.noise import uncertainty_mm
 from station.analysis import find_phase_center
 from station.checkup.signal import Signal
 from station.config import Config
+from station.config.model import fixed_sector_deg
 from station.errors import InputError
 from station.hardware.rig import Rig
 from station.pattern import Pattern
@@ -39,7 +40,7 @@ class Accuracy:
 def expected_accuracy(config: Config, rig: Rig, signal: Signal, lobe_deg: float) -> Accuracy:
     """For a Gaussian main lobe whose peak has the level of `signal`."""
     analysis = config.analysis
-    sector_deg = analysis.sector_deg or (90.0 if analysis.method == "hybrid" else lobe_deg)
+    sector_deg = fixed_sector_deg(analysis.method, analysis.sector_deg) or lobe_deg
     pace = choose_pace(config, rig, sector_deg)
     reach_deg = min(1.1 * sector_deg, 180.0)
     wanted = math.ceil(2 * reach_deg / _spacing_deg(pace, rig.receiver.period_s)) + 1

@@ -17,11 +17,11 @@ from station.hardware.interlock import Interlock
 from station.hardware.mover import Mover
 from station.job import analysis_frequency_hz, tolerance_for_mm
 from station.scanning.pace import TYPICAL_SECTOR_DEG
+from station.scanning.profile import NOISE_ONLY_DB
 from station_drivers import InstrumentError, MotionFault, NotHomed
 
 _FEWEST_SWEEPS, _MOST_SWEEPS = 6, 200
 _LISTENING_S = 3.0
-_NOISE_ONLY_DB = 6.0
 # An alignment passes when offset + 2u is within the tolerance, and the offset is noisy too.
 _MOST_OF_TOLERANCE = 1 / 4
 # Separate devices on one port: one can be off while the next answers.
@@ -148,7 +148,7 @@ def _judge(chamber: Chamber, findings: Findings) -> None:
     config, signal, tolerance_mm = chamber.config, findings.signal, findings.tolerance_mm
     if signal is None or tolerance_mm is None:
         return
-    if signal.snr_db < _NOISE_ONLY_DB:
+    if signal.snr_db < NOISE_ONLY_DB:
         findings.problems.append(Problem("signal", f"There is only noise. {_MORE_SIGNAL}", 1))
         return
     if findings.axes["turntable"].identity is None:

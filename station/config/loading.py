@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from station.config.model import Config
+from station.config.model import Config, fixed_sector_deg
 from station.config.validation import keys_of, read_toml, suggestion, validated
 from station.errors import InputError
 from station_drivers import SettingsError
@@ -67,9 +67,8 @@ def check_span(
             f"{stated} must lie within the cable limits, turntable.limits_deg = "
             f"[{limits[0]:g}, {limits[1]:g}]. Narrow the span."
         )
-    step, sector = config.scan.step_deg, config.analysis.sector_deg
-    if config.analysis.method == "hybrid":
-        sector = sector or 90.0
+    step = config.scan.step_deg
+    sector = fixed_sector_deg(config.analysis.method, config.analysis.sector_deg)
     if sector and high - low < 2 * sector:
         raise InputError(
             f"{stated} cannot hold a sector of ±{sector:g}°. Widen it, or lower "

@@ -188,6 +188,11 @@ class ScanTable(Table):
     settle_s: NotNegative = 0.1
 
 
+def fixed_sector_deg(method: str, sector_deg: float | None) -> float | None:
+    """The sector that is known before any scan. None where the main lobe will set it."""
+    return sector_deg or (90.0 if method == "hybrid" else None)
+
+
 class AnalysisTable(Table):
     method: Annotated[Literal["fit", "hybrid"], Folded] = "fit"
     sector_deg: Annotated[Number, Field(gt=0, le=180)] | None = None

@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
+from station.analysis.geometry import LIGHT_MM_PER_S
 from station.config import Config
 from station.hardware.rig import Rig
 
-LIGHT_MM_PER_S = 299_792_458e3
 #: The half-width assumed for a main lobe that has not been seen yet.
 TYPICAL_SECTOR_DEG = 28.0
 #: How far a scan turns back to measure drift, as a share of its half-width.

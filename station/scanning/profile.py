@@ -11,6 +11,8 @@ from station.errors import StationError
 from station.events import Sweep
 from station.pattern import FloatArray
 
+#: A signal no further above the noise than this is none.
+NOISE_ONLY_DB = 6.0
 _EDGE = 10 ** (-10 / 10)
 _RIVAL = 10 ** (-8 / 10)
 _STRONG = 10 ** (-12 / 10)

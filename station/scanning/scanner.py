@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from station.config import Config
+from station.config.model import fixed_sector_deg
 from station.errors import InputError, StationError
 from station.events import ScanFinished, ScanStarted
 from station.hardware.context import Context
@@ -14,7 +15,7 @@ from station.scanning.continuous import Continuous
 from station.scanning.coverage import Span, follow_main_lobe, sector_span
 from station.scanning.evaluation import Cut, marked_if_featureless
 from station.scanning.pace import TYPICAL_SECTOR_DEG, Pace, choose_pace, scan_time_s
-from station.scanning.profile import Profile, SignalLost
+from station.scanning.profile import NOISE_ONLY_DB, Profile, SignalLost
 from station.scanning.record import ScanRecord
 from station.scanning.stepped import Stepped
 from station.scanning.traverse import Traverse
@@ -23,7 +24,6 @@ _MARGIN_DEG = 0.6
 _MOST_EXTENSIONS = 3
 _FEWEST_STEPS_IN_LOBE = 10
 _NEARLY_A_TURN_DEG = 330.0
-_NOISE_ONLY_DB = 6.0
 _WEAKER = 10 ** (-20 / 10)
 
 
@@ -40,9 +40,7 @@ class ScanRequest:
 
     @property
     def sector_deg(self) -> float | None:
-        hybrid = self.options["method"] == "hybrid"
-        sector: float | None = self.options["sector_deg"] or (90.0 if hybrid else None)
-        return sector
+        return fixed_sector_deg(self.options["method"], self.options["sector_deg"])
 
 
 class Scanner:
@@ -173,7 +171,7 @@ class Scanner:
 
     def _check_signal(self, traverse: Traverse, profile: Profile, result: PhaseCenter) -> None:
         lobe, (low, high) = profile.lobe(), profile.covered
-        if lobe is None and (result.snr_db or -math.inf) < _NOISE_ONLY_DB:
+        if lobe is None and (result.snr_db or -math.inf) < NOISE_ONLY_DB:
             raise SignalLost("the whole scan is noise")
         if profile.peak_power < _WEAKER * self._peak_power:
             raise SignalLost("this scan is over 20 dB weaker than the one before")

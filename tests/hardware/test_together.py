@@ -2,9 +2,7 @@ import numpy as np
 import pytest
 
 from tests.benchmarks import faults
-from tests.dry_runs import FAST, dry_chamber
-
-OWN_PORTS = {"stage.x.port": "second", "stage.y.port": "third"}
+from tests.dry_runs import FAST, OWN_PORTS, dry_chamber
 
 
 def speeds_during_a_shift(folder, settings, shift_mm):

@@ -5,9 +5,7 @@ import pytest
 
 import station
 from station import events
-from tests.dry_runs import FAST, anything_moving, dry_chamber
-
-OWN_PORTS = {"stage.x.port": "second", "stage.y.port": "third"}
+from tests.dry_runs import FAST, OWN_PORTS, anything_moving, dry_chamber
 
 
 def targets(chamber):
