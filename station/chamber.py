@@ -9,20 +9,21 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from station.alignment.loop import Verdict
 from station.config import Config
 from station.errors import InputError, StationError, Stopped
 from station.events import Events, Listener, RunEnded, RunStarted
 from station.hardware.context import Context
-from station.hardware.interlock import Interlock
+from station.hardware.ledger import Ledger, state_folder
 from station.hardware.locks import locked
+from station.hardware.mover import Mover
 from station.hardware.rig import Rig
+from station.hardware.supervisor import Supervisor
 from station.job import Job
 from station.result import PhaseCenter
 from station.runs import Run, resuming
 from station.runs.store import Store, create_run, timestamp
 from station.runs.wire_log import WireLog
-from station.summary import Alignment, Truth
+from station.summary import Alignment, Truth, exit_code_of
 from station_drivers import SettingsError, WallClock
 
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ class Chamber:
         ask: Ask | None = None,
         listeners: Iterable[Listener] = (),
         resumed: Run | None = None,
+        at: Mapping[str, float] | None = None,
     ) -> None:
         self.config, self.dry_run = config, dry_run
         #: How the latest job ended, even if it raised.
@@ -58,6 +60,7 @@ class Chamber:
         self._resources = contextlib.ExitStack()
         try:
             self._build()
+            self.rig.state_positions(at or {})
         except BaseException:
             self.close()
             raise
@@ -117,48 +120,57 @@ class Chamber:
             return
         context, resumed = self.context, self._resumed
         self._resumed, self.last, self.resumable = None, None, name in RESUMABLE_JOBS
-        with contextlib.ExitStack() as stack:
-            interlock = context.interlock = Interlock(self._halt)
-            stack.enter_context(interlock.catching_signals())
-            stack.callback(interlock.disarm)
+        with context.supervisor.running(self._halt) as interlock:
             folder = resumed.folder if resumed else self._create_run(name, out)
-            stack.enter_context(locked("The run", str(folder)))
-            context.restart(resumed.chamber_time_s if resumed else 0.0)
-            store = self._events.store = Store(folder, self._wire_log, self._events.show)
-            job = self._job = Job(
-                *(self.config, context, self.rig, folder, store),
-                ask=self._ask if self._operator else None,
-                truth=self._truth,
-                resumed=resumed,
-            )
-            self.listen(job.collect_warning)
-            try:
-                self._events.emit(RunStarted(folder, name, self.dry_run))
-                for key, value in (facts or {}).items():
-                    job.add_fact(key, value)
-                job.prepare(self._axes_to_home())
-                yield job
-                interlock.check()
-            except BaseException as error:
-                failure = self._way_out(job, store, resumed, error)
-                if failure is error:
-                    raise
-                raise failure or error from error
-            if failure := self._way_out(job, store, resumed, None):
-                raise failure
+            with locked("The run", str(folder)):
+                context.restart(resumed.chamber_time_s if resumed else 0.0)
+                store = self._events.store = Store(folder, self._wire_log, self._events.show)
+                job = self._job = Job(
+                    *(self.config, context, self.rig, folder, store),
+                    ask=self._ask if self._operator else None,
+                    truth=self._truth,
+                    resumed=resumed,
+                )
+                self.listen(job.collect_warning)
+                try:
+                    if resumed:
+                        configs = [
+                            *resumed.facts.get("resumed_configs", ()),
+                            self.config.model_dump(mode="json"),
+                        ]
+                        job.add_fact("resumed_configs", configs)
+                    self._events.emit(RunStarted(folder, name, self.dry_run))
+                    for key, value in (facts or {}).items():
+                        job.add_fact(key, value)
+                    job.prepare(self._axes_to_home(), self._homing.clear, parks=name != "check")
+                    yield job
+                    interlock.check()
+                    if exit_code_of(job.verdict.outcome) <= 1 and not self.rig.moving:
+                        job.park()
+                except BaseException as error:
+                    failure = self._way_out(job, store, resumed, error)
+                    if failure is error:
+                        raise
+                    raise failure or error from error
+                if failure := self._way_out(job, store, resumed, None):
+                    raise failure
+        # The run has ended as it did, but whoever pressed stop wants no next job.
+        if stopped := interlock.stopped():
+            raise stopped
 
     def _build(self) -> None:
         addresses, ask = None, self._ask if self._operator else None
+        ledger = Ledger(None if self.dry_run else state_folder())
         if self.dry_run:
             from station import dry_run
 
             self.simulated = dry_run.simulate(self.config, self._resumed)
             self._resources.enter_context(self.simulated)
+            dry_run.note_positions(ledger, self.config, self.simulated)
             self.listen(dry_run.SimulatedOperator(self.config, self.simulated))
             addresses, ask = dry_run.addresses(self.simulated), ask or (lambda request: "")
-        self.context = Context(
-            self.simulated.clock if self.simulated else WallClock(), self._events
-        )
+        clock = self.simulated.clock if self.simulated else WallClock()
+        self.context = Context(clock, self._events, Supervisor(ledger))
         self._wire_log = WireLog(self.context.now)
         self.rig = Rig(self.config, self.context, self._wire_log, ask, addresses)
         self._resources.callback(self.rig.close)
@@ -175,14 +187,16 @@ class Chamber:
         }
         return create_run(Path(out) if out else None, Path(self.config.chamber.runs_folder), facts)
 
-    def _axes_to_home(self) -> list[str]:
-        """Once in a connection. `--home` passes over an axis that has no way to."""
+    def _axes_to_home(self) -> list[Mover]:
+        """Until it has been done once. `--home` passes over an axis that has no way to."""
         self.rig.open()
-        names, self._homing = self._homing, []
-        for name in names:
-            if self.config.axes()[name].home and not self.rig.movers[name].info.can_home:
-                raise InputError(f"{name}.home = true, but that axis cannot home. Remove the key.")
-        return [name for name in names if self.rig.movers[name].info.can_home]
+        movers = [self.rig.movers[name] for name in self._homing]
+        for mover in movers:
+            if mover.plan.table.home and not mover.info.can_home:
+                raise InputError(
+                    f"{mover.name}.home = true, but that axis cannot home. Remove the key."
+                )
+        return [mover for mover in movers if mover.info.can_home]
 
     def _ask(self, request: str) -> str:
         assert self._operator is not None
@@ -206,23 +220,19 @@ class Chamber:
         """Stop the axes, restore the analyzer, record the end. Returns what is to be raised."""
         context, interlock = self.context, self.context.interlock
         interlock.disarm()
-        store.strict = False
-        if interlock.reason is not None:
-            error = (
-                error if isinstance(error, Stopped) else Stopped(f"Stopped by {interlock.reason}.")
-            )
-        elif isinstance(error, SettingsError):
+        store.strict, job.ended = False, True
+        if stopped := interlock.stopped():
+            error = error if isinstance(error, Stopped) else stopped
+        if error is not None:
+            job.fail(error)
+        if isinstance(error, SettingsError):
             error = InputError(str(error))
-        # A second stop must not break into the first.
-        context.interlock = Interlock.disarmed()
         with context.spending("stopping"):
-            troubles = self.rig.stop_all(error) if error else []
+            troubles = self.rig.stop_all(None)
             earlier = resuming.unrestored_settings(resumed) if resumed and not self.dry_run else []
             unrestored = self.rig.receiver.restore(earlier)
-        for trouble in (*troubles, *filter(None, [unrestored])):
+        for trouble in filter(None, (*troubles, unrestored, store.wire_log_trouble())):
             context.notice(trouble, warning=True)
-        if error is not None:
-            job.verdict = Verdict(_outcome(error), " ".join([str(error) or repr(error), *troubles]))
         try:
             self.last = last = job.summary()
             summary = last.to_dict() | job.extra_summary
@@ -237,12 +247,6 @@ class Chamber:
         if self.config.chamber.report:
             _write_report(job.folder)
         return error
-
-
-def _outcome(error: BaseException) -> str:
-    if isinstance(error, KeyboardInterrupt):
-        return "stopped"
-    return "bad_input" if isinstance(error, InputError) else "fault"
 
 
 def _write_report(folder: Path) -> None:

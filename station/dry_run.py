@@ -8,12 +8,15 @@ from station.config import Config
 from station.errors import InputError
 from station.formats import read_pattern
 from station.hardware.axis_plan import AxisPlan
+from station.hardware.ledger import AxisRecord, Ledger, state_folder
 from station.result import PhaseCenter
 from station.runs import Run
 from station.runs.resuming import whereabouts
 from station.summary import Truth
 from station_simulators.catalog import MODELS
 from station_simulators.rig import AxisSpec, SimulatedRig
+
+_AS_LEFT = {"homed": True, "restarts_on_connect": False}
 
 
 def simulate(config: Config, resumed: Run | None = None) -> SimulatedRig:
@@ -29,7 +32,7 @@ def simulate(config: Config, resumed: Run | None = None) -> SimulatedRig:
     if resumed:
         positions = {name: at.target for name, at in whereabouts(resumed).items() if at}
         repaired = {"faults": (), "random_faults": 0, "seed": settings.seed + len(resumed.attempts)}
-        settings = settings.model_copy(update=repaired | ({"homed": True} if positions else {}))
+        settings = settings.model_copy(update=repaired | (_AS_LEFT if positions else {}))
     cut = read_pattern(settings.antenna) if Path(settings.antenna).is_absolute() else None
     band_middle_hz = sum(analysis.band_hz) / 2 if analysis.band_hz else None
     try:
@@ -47,10 +50,20 @@ def simulate(config: Config, resumed: Run | None = None) -> SimulatedRig:
         )
     except ValueError as error:
         raise InputError(f"The dry run cannot be set up. {error}") from None
+    for port in simulated.ports.values():
+        # An earlier simulator may have had the same port.
+        Ledger(state_folder()).forget(port)
     for move in resumed.moves if resumed else ():
         if not move["targets_mm"] and move["finished_s"] is not None:
             simulated.nudge(move["shift_x_mm"], move["shift_y_mm"])
     return simulated
+
+
+def note_positions(ledger: Ledger, config: Config, simulated: SimulatedRig) -> None:
+    """As if the station had left the axes where they stand, in an earlier run."""
+    for name, port in simulated.ports.items():
+        place = simulated.motors[name].mechanics.start
+        ledger.write(port, (config.axes()[name].axis or "").upper(), AxisRecord((place, place)))
 
 
 def addresses(simulated: SimulatedRig) -> dict[str, str]:

@@ -21,3 +21,11 @@ class Stopped(KeyboardInterrupt):
     """The operator stopped the run. Not an Exception, so that no handler swallows it."""
 
     exit_code = 130
+
+
+def outcome_of(error: BaseException) -> str:
+    from station_drivers import SettingsError
+
+    if isinstance(error, KeyboardInterrupt):
+        return "stopped"
+    return "bad_input" if isinstance(error, InputError | SettingsError) else "fault"

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +15,23 @@ from station.analysis.geometry import LIGHT_MM_PER_S
 from station.config import Config
 from station.config.doubts import doubts
 from station.config.loading import check_span
-from station.errors import InputError
+from station.errors import InputError, StationError, outcome_of
 from station.events import Configured, Event, Notice
+from station.hardware import homing
 from station.hardware.context import Context
+from station.hardware.mover import Mover
 from station.hardware.rig import Rig
 from station.result import PhaseCenter
 from station.runs import Run, resuming
 from station.runs.store import Store
+from station.scanning.agreement import Observation
 from station.scanning.pace import format_duration
 from station.scanning.scanner import Scanner, ScanRequest
 from station.summary import Alignment, Truth
 from station.units import format_frequency
+
+#: Degrees by which homing, or the operator's eye, may put a table's zero elsewhere than before.
+_NEW_ZERO_DOUBT_DEG = 2.0
 
 
 def analysis_frequency_hz(config: Config, rig: Rig) -> float:
@@ -44,6 +51,16 @@ def analysis_frequency_hz(config: Config, rig: Rig) -> float:
 
 def tolerance_for_mm(config: Config, frequency_hz: float) -> float:
     return config.align.tolerance_mm or float(f"{LIGHT_MM_PER_S / frequency_hz / 100:.3g}")
+
+
+def parking_deg(config: Config, table: Mover) -> float | None:
+    """Where the table goes after a job that ends normally, if anywhere."""
+    if config.turntable.park_deg is not None:
+        return config.turntable.park_deg
+    if not table.info.restarted:
+        return None
+    # Unless it is homed first, the next connection will count from where it stands.
+    return table.plan.to_station(0.0) if table.info.homed else 0.0
 
 
 class Job:
@@ -67,26 +84,27 @@ class Job:
         self._context, self._store = context, store
         self._ask, self._truth, self._resumed = ask, truth, resumed
         self.stage = Stage(config, context, rig)
-        self._scanner = Scanner(config, context, rig)
-        self._to_home: list[str] = []
+        self._scanner = Scanner(config, context, rig, self._recall)
+        self._same_since: int | None = None
+        self.ended = False
+        self._failure: BaseException | None = None
+        self._to_home: list[Mover] = []
+        self._on_homed: Callable[[], None] = lambda: None
+        self._as_left = True
+        self._parking_deg: float | None = None
         self._expected_s: float | None = None
         self._warnings: list[str] = []
         if resumed:
             self._scanner.finished, self.stage.moves = list(resumed.scans), len(resumed.moves)
 
-    def prepare(self, to_home: list[str]) -> None:
+    def prepare(self, to_home: list[Mover], on_homed: Callable[[], None], *, parks: bool) -> None:
         """Set up the analyzer and check the whole rig. Nothing moves."""
         config, rig, resumed = self.config, self.rig, self._resumed
-        self._to_home = to_home
-        rig.open()
+        self._to_home, self._on_homed = to_home, on_homed
         if resumed:
             resuming.check_instruments(resumed, rig)
-        rig.locate_all()
-        for name, mover in rig.movers.items():
-            if name not in to_home:
-                mover.check_ready()
-                if resumed:
-                    resuming.check_position(resumed, mover)
+        self._check_axes()
+        self._parking_deg = parking_deg(config, rig.table) if parks else None
         if config.scan.span_deg:
             self.check_span(config.scan.span_deg, "scan.span_deg")
         rig.receiver.configure()
@@ -94,6 +112,7 @@ class Job:
             resuming.check_stimulus(resumed, rig)
         self._scanner.frequency_hz = analysis_frequency_hz(config, rig)
         self.tolerance_mm = tolerance_for_mm(config, self._scanner.frequency_hz)
+        self._scanner.tolerance_mm = self.tolerance_mm
         setup = rig.receiver.setup
         self._context.events.emit(
             Configured(rig.identities(), setup, rig.positions(), self.tolerance_mm)
@@ -109,15 +128,37 @@ class Job:
         """Say the cost, then home what is to be homed. Only the first call does anything."""
         if self._expected_s is not None:
             return
-        context = self._context
+        context, rig = self._context, self.rig
         self._expected_s = context.now() + expected_s
-        homing = ", plus homing" if self._to_home else ""
-        context.notice(f"Expected chamber time: about {format_duration(expected_s)}{homing}.")
-        for name in self._to_home:
-            context.expect(f"homing the {name}", expected_s)
+        extras = ["homing"] * bool(self._to_home) + ["parking"] * (self._parking_deg is not None)
+        plus = f", plus {' and '.join(extras)}" if extras else ""
+        context.notice(f"Expected chamber time: about {format_duration(expected_s)}{plus}.")
+        if self._parking_deg is not None:
+            asked = self.config.turntable.park_deg is not None
+            why = "" if asked else ", since its controller forgets its position on every connection"
+            place = rig.table.clipped(self._parking_deg)
+            context.notice(f"At the end the table will return to {place:g}°{why}.")
+        if self._to_home:
+            group = homing.homed_with(self._to_home, rig.movers.values())
+            if others := [mover.name for mover in group if mover not in self._to_home]:
+                context.notice(f"Homing may move {' and '.join(others)} too, on the same board.")
+            context.expect("homing", expected_s)
             with context.spending("homing"):
-                self.rig.movers[name].home()
-            self.rig.movers[name].check_ready()
+                homing.home(context, self._to_home, rig.movers.values())
+            self._on_homed()
+            for mover in group:
+                mover.check_ready()
+
+    def park(self) -> None:
+        """After a job that has begun to move, and has ended normally."""
+        table = self.rig.table
+        if self._parking_deg is None or self._expected_s is None or not table.homed:
+            return
+        place = table.clipped(self._parking_deg)
+        self._context.expect("parking the table", table.duration_s(place - table.position))
+        with self._context.spending("parking the table"):
+            table.move(place)
+        table.reference.park(table.plan.to_controller(table.position))
 
     def expected_alignment_s(self) -> float:
         return self._loop().expected_time_s()
@@ -126,26 +167,27 @@ class Job:
         return self._scanner.expected_time_s(self._request(span_deg))
 
     def align(self) -> Alignment:
-        loop, resumed = self._loop(), self._resumed
-        self.begin(loop.expected_time_s())
-        scan_first = not (resumed and resumed.scans)
-        if resumed and resumed.scans:
-            scan_first = self._restore_stage(resumed)
-        self.verdict = loop.run(scan_first=scan_first)
+        with self._step():
+            loop, resumed = self._loop(), self._resumed
+            self.begin(loop.expected_time_s())
+            scan_first = self._restore_stage(resumed) if resumed and resumed.scans else True
+            self.verdict = loop.run(scan_first=scan_first or not loop.scans)
         return self.summary()
 
     def measure(
         self, span_deg: tuple[float, float] | None = None, *, averages: int = 1, **analysis: Any
     ) -> PhaseCenter:
         """One scan. `analysis` overrides the configuration with `find_phase_center` keywords."""
-        if span_deg:
-            self.check_span(span_deg, "span_deg")
-        request = self._request(span_deg, averages, analysis)
-        if self._resumed and self._resumed.scans:
-            result = self._resumed.scans[-1].result
-        else:
-            self.begin(self._scanner.expected_time_s(request))
-            result = self._scanner.scan(request)
+        with self._step():
+            if span_deg:
+                self.check_span(span_deg, "span_deg")
+            request, resumed = self._request(span_deg, averages, analysis), self._resumed
+            last = resumed.scans[-1] if resumed and resumed.scans and resumed.broken_off else None
+            if last and last.result.trusted and last.options == request.options:
+                result = last.result
+            else:
+                self.begin(self._scanner.expected_time_s(request))
+                result = self._scanner.scan(request)
         self.verdict = Verdict("measured", "Measured.")
         if not result.trusted:
             self.verdict = Verdict("untrusted", "The result cannot be trusted: see its warnings.")
@@ -166,9 +208,16 @@ class Job:
 
     def shift(self, x_mm: float, y_mm: float) -> None:
         """Move the antenna in the frame, by the stage's directions as far as they are known."""
-        self.begin(0.0)
-        self.check_shift(x_mm, y_mm)
-        self.stage.move(self.stage.plan(self.stage.model, (x_mm, y_mm)))
+        with self._step():
+            self.begin(0.0)
+            self.check_shift(x_mm, y_mm)
+            self.stage.move(self.stage.plan(self.stage.model, (x_mm, y_mm)))
+        # Whatever was found before no longer holds.
+        self.verdict = Verdict("finished", "Finished.")
+
+    def hold_scans_together(self) -> None:
+        """From here on, a scan that disagrees with the others is a fault."""
+        self._same_since = len(self._scanner.finished)
 
     def add_fact(self, key: str, value: Any) -> None:
         """Store JSON with the run; it reads back as `Run.facts[key]`."""
@@ -197,11 +246,69 @@ class Job:
             warnings=tuple(self._warnings),
         )
 
+    @contextlib.contextmanager
+    def _step(self) -> Iterator[None]:
+        """The axes are stopped before an exception reaches the script, which may catch it."""
+        if self.ended:
+            raise StationError("This job has ended. Start another with `chamber.job()`.")
+        try:
+            yield
+        except BaseException as error:
+            self.fail(error)
+            raise
+
+    def fail(self, error: BaseException) -> None:
+        """Stop every axis, once for each error, and take the error for the job's verdict."""
+        if error is self._failure:
+            return
+        self._failure = error
+        # A full disk must not get in the way of stopping.
+        strict, self._store.strict = self._store.strict, False
+        with self._context.spending("stopping"), self._context.supervisor.stopping():
+            troubles = self.rig.stop_all(error)
+            for trouble in troubles:
+                self._context.notice(trouble, warning=True)
+        self._store.strict = strict
+        self.verdict = Verdict(outcome_of(error), " ".join([str(error) or repr(error), *troubles]))
+
+    def _check_axes(self) -> None:
+        rig, resumed = self.rig, self._resumed
+        group = homing.homed_with(self._to_home, rig.movers.values())
+        renewed = [*group, *(mover for mover in rig.movers.values() if mover.stated is not None)]
+        for mover in rig.movers.values():
+            if resumed and (account := resuming.account_of(resumed, mover)):
+                mover.reference.assume(account)
+        rig.locate_all(group)
+        self._as_left = not renewed
+        for mover in rig.movers.values():
+            if mover in group:
+                homing.switch_approach(mover)
+                continue
+            mover.check_ready()
+            if resumed:
+                self._as_left &= resuming.check_position(resumed, mover)
+            if mover.reference.count_error:
+                self._context.notice(
+                    f"The {mover.name} is taken to stand at {mover.position:.2f}{mover.plan.unit}, "
+                    f"though its controller counts from elsewhere. If not, stop and use --at."
+                )
+        if resumed and rig.table in renewed:
+            self._scanner.zero_doubt_deg = _NEW_ZERO_DOUBT_DEG
+
+    def _recall(self, number: int) -> Observation:
+        assert self._resumed is not None
+        return self._resumed.observation(number)
+
     def _loop(self) -> Loop:
         assert self.tolerance_mm is not None
-        first_scan = 0 if self._resumed else len(self._scanner.finished)
-        parts = self.config, self._context, self._scanner, self.stage
-        return Loop(*parts, self.tolerance_mm, self._ask, first_scan)
+        resumed, first, spent = self._resumed, len(self._scanner.finished), 0
+        if resumed:
+            # Scans from before a slip or a dead motor say nothing about the rig as it is now.
+            first = resuming.first_valid_scan(resumed)
+            spent = max(resuming.scans_judged(resumed) - first, 0)
+        parts = self.config, self._context, self._scanner, self.stage, self.tolerance_mm, self._ask
+        same_since = first if self._same_since is None else self._same_since
+        return Loop(*parts, first, same_since=same_since, spent_scans=spent)
 
     def _request(
         self,
@@ -210,7 +317,12 @@ class Job:
         analysis: dict[str, Any] | None = None,
     ) -> ScanRequest:
         options = self.config.analysis_options() | (analysis or {})
-        return ScanRequest(options, span_deg or self.config.scan.span_deg, averages=averages)
+        return ScanRequest(
+            options,
+            span_deg or self.config.scan.span_deg,
+            averages=averages,
+            same_since=self._same_since,
+        )
 
     def _restore_stage(self, run: Run) -> bool:
         """Finish a broken-off move, or undo homing. Returns whether a new scan is due."""
@@ -218,7 +330,8 @@ class Job:
         moved_since = move is not None and move["after_scans"] == len(run.scans)
         targets = move["targets_mm"] if move and moved_since else run.scans[-1].stage_mm
         broken_off = move is not None and moved_since and move["finished_s"] is None
-        if targets and (broken_off or set(self._to_home) & set(targets)):
+        homed = homing.homed_with(self._to_home, self.rig.movers.values())
+        if targets and (broken_off or any(mover.name in targets for mover in homed)):
             self.stage.finish(targets)
         # After homing or a fault, the last result may no longer hold: check it before any move.
-        return moved_since or bool(self._to_home) or run.outcome == "fault"
+        return moved_since or not self._as_left or run.outcome not in (None, "stopped")

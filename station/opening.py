@@ -1,6 +1,6 @@
 """The two ways to a chamber: from a configuration, and from a run that was broken off."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from station.chamber import RESUMABLE_JOBS, Ask, Chamber
@@ -8,10 +8,8 @@ from station.config import Config, Overrides, load_config
 from station.config.loading import checked_config
 from station.errors import InputError
 from station.events import Listener
-from station.runs import Run, open_run
+from station.runs import Run, open_run, resuming
 from station.summary import Alignment
-
-_BROKEN_OFF = (None, "fault", "stopped", "bad_input")
 
 
 def connect(
@@ -22,14 +20,16 @@ def connect(
     home: bool = False,
     ask: Ask | None = None,
     listeners: Iterable[Listener] = (),
+    at: Mapping[str, float] | None = None,
 ) -> Chamber:
     """Lock and open the instruments of a configuration; nothing moves.
 
     With `dry_run` they are simulated, and no file means the built-in rig. `home` allows homing
-    before the first job. `ask` shows the operator a request and returns their answer.
+    before the first job. `ask` shows the operator a request and returns their answer. `at`
+    says where axes really stand, such as `{"turntable": 30}`.
     """
     settings = station_config(config, overrides, dry_run=dry_run)
-    chamber = Chamber(settings, dry_run=dry_run, home=home, ask=ask, listeners=listeners)
+    chamber = Chamber(settings, dry_run=dry_run, home=home, ask=ask, listeners=listeners, at=at)
     try:
         chamber.rig.open()
     except BaseException:
@@ -47,20 +47,24 @@ def station_config(path: str | Path | None, overrides: Overrides, *, dry_run: bo
     return load_config(path, overrides)
 
 
-def finished_alignment(run: Run) -> Alignment | None:
+def finished_alignment(run: Run, config: Config) -> Alignment | None:
     """How a run ended, if there is nothing left to resume."""
     if run.facts["job"] not in RESUMABLE_JOBS:
         raise InputError(
             f"{run.folder} is a run of {run.facts['job']!r}, and only align and measure resume. "
             "Start it again."
         )
-    if run.outcome in _BROKEN_OFF:
+    if run.outcome not in ("converged", "measured") or config != stored_config(run):
         return None
     return Alignment.from_dict(run.attempts[-1]["summary"] | {"run": run.folder})
 
 
 def stored_config(run: Run, overrides: Overrides = ()) -> Config:
-    return checked_config(run.facts["config"], str(run.folder), overrides)
+    """That of the run's latest attempt, with overrides that leave its data's meaning alone."""
+    before = checked_config(run.config, str(run.folder))
+    after = checked_config(run.config, str(run.folder), overrides)
+    resuming.check_changes(run, before, after)
+    return after
 
 
 def resume(
@@ -69,13 +73,15 @@ def resume(
     home: bool = False,
     ask: Ask | None = None,
     listeners: Iterable[Listener] = (),
+    overrides: Overrides = (),
+    at: Mapping[str, float] | None = None,
 ) -> Alignment:
-    """Go on with a run that a fault, a stop or a kill broke off."""
+    """Go on with a run that was broken off, or that ended without converging."""
     stored = open_run(run)
-    if finished := finished_alignment(stored):
+    config, dry_run = stored_config(stored, overrides), stored.facts["dry_run"]
+    if finished := finished_alignment(stored, config):
         return finished
-    config, dry_run = stored_config(stored), stored.facts["dry_run"]
     with Chamber(
-        config, dry_run=dry_run, home=home, ask=ask, listeners=listeners, resumed=stored
+        config, dry_run=dry_run, home=home, ask=ask, listeners=listeners, resumed=stored, at=at
     ) as chamber:
         return chamber.perform(stored.facts["job"])

@@ -43,6 +43,9 @@ class PhaseCenter:
     echo_mm: float | None = None
     drift_deg_per_min: float | None = None
     delay_ms: float | None = None
+    #: What a scan measured and could not use: corrupted, held up, or with no position to it.
+    sweeps_left_out: int | None = None
+    legs_left_out: int | None = None
     by_frequency: tuple[PhaseCenter, ...] = field(default=(), repr=False)
     #: The pattern that was fitted (after any gate), so that a result can draw itself.
     pattern: Pattern | None = field(default=None, repr=False, compare=False)

@@ -12,12 +12,18 @@ from station.result import PhaseCenter
 _EXIT_CODES = {
     "converged": 0,
     "measured": 0,
+    "finished": 0,
+    "pass": 0,
     "bad_input": 2,
     "fault": 3,
     "stage_not_moving": 3,
     "stage_unpredictable": 3,
     "stopped": 130,
 }
+
+
+def exit_code_of(outcome: str) -> int:
+    return _EXIT_CODES.get(outcome, 1)
 
 
 @dataclass(frozen=True)
@@ -52,7 +58,7 @@ class Alignment:
 
     @property
     def exit_code(self) -> int:
-        return _EXIT_CODES.get(self.outcome, 1)
+        return exit_code_of(self.outcome)
 
     def _repr_html_(self) -> str:
         from station.report import notebook_html

@@ -1,4 +1,5 @@
 import os
+import uuid
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(autouse=True)
+def own_ledger(tmp_path_factory, monkeypatch):
+    """No test reads or leaves a record of the axes where a real station would find it."""
+    folder = tmp_path_factory.getbasetemp() / "ledgers" / uuid.uuid4().hex
+    monkeypatch.setenv("STATION_STATE_DIR", str(folder))
+    return folder
 
 
 @pytest.fixture(scope="session")

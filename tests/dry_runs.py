@@ -25,6 +25,7 @@ def dry_chamber(folder, settings=(), config=None, **keywords):
 def standing_rig(folder, settings=()):
     """The built-in rig's simulators, and a file that points a run that is not dry at them."""
     config = load_config(None, dict(settings))
+    others = config.model_dump(include={"scan", "analysis", "align"}, exclude_defaults=True)
     with simulate(config) as rig:
         where = addresses(rig)
         tables = {
@@ -33,11 +34,17 @@ def standing_rig(folder, settings=()):
         tables = {name: keys | {"port": where[name]} for name, keys in tables.items()}
         tables["vna"] = config.vna.model_dump(exclude_defaults=True) | {"resource": where["vna"]}
         tables["chamber"] = {"range_m": 3, "runs_folder": str(folder), "report": False}
-        lines = [
-            f"{n}.{k} = {json.dumps(v)}\n" for n, keys in tables.items() for k, v in keys.items()
-        ]
+        lines = _dotted(tables | others)
         (folder / "rig.toml").write_text("".join(lines), encoding="utf-8")
         yield rig, folder / "rig.toml"
+
+
+def _dotted(table, prefix=""):
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _dotted(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key} = {json.dumps(value)}\n"
 
 
 def aligned(settings=(), **keywords):

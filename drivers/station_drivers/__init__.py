@@ -11,7 +11,19 @@ from station_drivers.errors import (
     SettingsError,
 )
 from station_drivers.links import Links
-from station_drivers.protocols import Axis, AxisInfo, AxisStatus, JointAxis, SweepSetup, Trace, Vna
+from station_drivers.protocols import (
+    Axis,
+    AxisInfo,
+    AxisStatus,
+    BoundedHoming,
+    ExtendingAxis,
+    GroupHoming,
+    HomeSwitch,
+    JointAxis,
+    SweepSetup,
+    Trace,
+    Vna,
+)
 from station_drivers.settings import AxisSettings, DriverOptions, VnaSettings
 
 __all__ = [
@@ -19,9 +31,13 @@ __all__ = [
     "AxisInfo",
     "AxisSettings",
     "AxisStatus",
+    "BoundedHoming",
     "Clock",
     "DriverOptions",
+    "ExtendingAxis",
+    "GroupHoming",
     "Halted",
+    "HomeSwitch",
     "InstrumentError",
     "JointAxis",
     "LinkError",

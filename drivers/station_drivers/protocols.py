@@ -67,6 +67,14 @@ class Vna(Protocol):
         """Close the link. Never raises."""
 
 
+@dataclass(frozen=True)
+class HomeSwitch:
+    #: +1 or -1: the way in which homing turns.
+    direction: int
+    #: What a homed controller reads there.
+    position: float = 0.0
+
+
 @dataclass(frozen=True, kw_only=True)
 class AxisInfo:
     """Lengths are in the axis's unit, times in seconds. None means that it cannot be asked."""
@@ -89,6 +97,14 @@ class AxisInfo:
     poll_interval_s: float = 0.1
     #: Turned by a person, so that no speed or deadline applies.
     manual: bool = False
+    #: Whether a restart makes it count from 0 wherever it stands, possibly with no other sign.
+    counts_from_power_up: bool = False
+    #: Whether opening the link has restarted it, as it does an Arduino.
+    restarted: bool = False
+    #: Whether it reads the load's real position, which no stall or restart can spoil.
+    absolute: bool = False
+    #: For a table that can stand on either side of a home switch which it seeks one way only.
+    home_switch: HomeSwitch | None = None
 
 
 @dataclass(frozen=True)
@@ -151,4 +167,38 @@ class JointAxis(Protocol):
         """What the last `status` of another axis told of this one. Only once, and sends nothing.
 
         None if anything has been sent since.
+        """
+
+
+@runtime_checkable
+class ExtendingAxis(Protocol):
+    """Optional. With it, the station never commands more than two seconds ahead."""
+
+    def extend_moves(self, moves: Sequence[tuple[Axis, float, float | None]]) -> bool:
+        """Carry the latest move on to further targets on its line, without slowing down.
+
+        It follows a `status`, and the move may have ended since. Returns False, and sends
+        nothing, if the axis is braking: someone may have pressed its stop button.
+        """
+
+
+@runtime_checkable
+class GroupHoming(Protocol):
+    """Optional. For a controller whose one homing command serves several of its axes."""
+
+    def homes_with(self, other: Axis) -> bool:
+        """Whether `home` of this axis may also move or unlock `other`."""
+
+    def was_homed(self) -> bool:
+        """Whether the controller's latest homing really took in this axis."""
+
+
+@runtime_checkable
+class BoundedHoming(Protocol):
+    """Optional, with `AxisInfo.home_switch`. For a table that can turn before it is homed."""
+
+    def home_within(self, timeout_s: float, *, run_up: float, reach: float, room: float) -> None:
+        """As `home`, but first turn `run_up` against the homing direction.
+
+        Give up if the switch is not met within `reach`, and back off it by `room` at most.
         """

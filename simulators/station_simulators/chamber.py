@@ -76,6 +76,10 @@ class Chamber:
         """The next sweep gives the numbers of the one before."""
         self._stale = True
 
+    def mount(self, source: Source, peak: float) -> None:
+        """Put another antenna in the place of this one."""
+        self._source, self._gain, self._tuned = source, PEAK_LEVEL / peak, None
+
     def loosen_cable(self, when: float) -> None:
         self._loose_from_s = min(self._loose_from_s, when)
 

@@ -7,6 +7,7 @@ from typing import get_args
 from station_simulators.settings import (
     MOTOR_FAULTS,
     SIGNAL_FAULTS,
+    SILENT_FAULTS,
     Fault,
     FaultKind,
     SimulationSettings,
@@ -38,7 +39,8 @@ def _aimed(fault: Fault, axes: Sequence[str]) -> Fault:
 
 
 def _drawn(draw: random.Random, axes: Sequence[str]) -> Fault:
-    kind = draw.choice([kind for kind in get_args(FaultKind) if axes or kind not in MOTOR_FAULTS])
+    left_out = SILENT_FAULTS if axes else (*SILENT_FAULTS, *MOTOR_FAULTS)
+    kind = draw.choice([kind for kind in get_args(FaultKind) if kind not in left_out])
     if kind in (*SIGNAL_FAULTS, "short_block"):
         instrument = "vna"
     else:

@@ -31,6 +31,9 @@ from station_simulators.wire import Wire
 # Degrees or millimetres from the end of travel to the limit switch.
 _SWITCH_MARGIN = 3.0
 _MOST_BAND_POINTS = 101
+#: Controllers that read an encoder or a potentiometer, and do not merely count their steps.
+_WITH_ENCODER = ("newport-esp", "newport-smc100", "ets-emcenter", "rotctld", "zaber")
+_DIRECTIONS = {"negative": -1, "positive": 1}
 
 
 @dataclass(frozen=True)
@@ -95,6 +98,7 @@ class SimulatedRig:
         self._source = radiating_from_center(source, frequency_hz, sector_deg, method)
         center = phase_center(self._source, range_m, frequency_hz, sector_deg, method)
         self._settings, self._range_m, self._frequency_hz = settings, range_m, frequency_hz
+        self._antenna = settings.antenna
         self._facing = cmath.exp(1j * math.radians(settings.beam_deg))
         self._axes = {spec.name: spec for spec in axes}
 
@@ -119,7 +123,7 @@ class SimulatedRig:
                 self.ports = self._serve_axes()
                 self.vna_address = self._serve_vna(vna_driver, vna_options)
                 for fault in planned_faults(settings, list(self.ports)):
-                    self.clock.timeline.call_at(fault.at_s, functools.partial(self._inject, fault))
+                    self.clock.timeline.call_at(fault.at_s, functools.partial(self.inject, fault))
         except BaseException:
             self.close()
             raise
@@ -183,7 +187,12 @@ class SimulatedRig:
         settings = self._settings
         if not (spec.top_speed > 0 and spec.acceleration > 0):
             raise ValueError(f"{spec.name} cannot move. Give it a speed and acceleration above 0.")
-        here = spec.reading(spec.start if spec.position is None else spec.position)
+        start = settings.table_start_deg if spec.rotary else None
+        start = spec.start if start is None else start
+        here = spec.reading(start if spec.position is None else spec.position)
+        toward = spec.options.get("home_toward") or settings.table_homes_toward
+        home_toward = _DIRECTIONS.get(str(toward), 0) if spec.rotary else 0
+        margin = math.inf if home_toward else _SWITCH_MARGIN
         # The home switch, at reading 0, is within reach even where the travel leaves it out.
         reach = [0.0, here, *map(spec.reading, spec.travel)]
         backlash = settings.table_backlash_deg if spec.rotary else settings.stage_backlash_mm
@@ -191,10 +200,12 @@ class SimulatedRig:
             top_speed=spec.top_speed,
             acceleration=spec.acceleration,
             backlash=0.0 if spec.driver == "manual" else backlash,
-            limits=(min(reach) - _SWITCH_MARGIN, max(reach) + _SWITCH_MARGIN),
+            limits=(min(reach) - margin, max(reach) + margin),
             ripple=settings.speed_ripple if spec.rotary else 0.0,
             report_lag_s=settings.position_lag_ms / 1000 if spec.rotary else 0.0,
             start=here,
+            home_toward=home_toward,
+            encoder=spec.driver in _WITH_ENCODER,
         )
         return Motor(self.clock.timeline, mechanics)
 
@@ -237,10 +248,20 @@ class SimulatedRig:
                 axis=spec.axis,
                 options=spec.options,
                 homed=self._settings.homed,
+                has_switch=self._settings.home_switches,
+                in_homing_cycle=spec.name not in self._settings.homing_leaves_out,
             )
             for spec in specs
         ]
-        return self._serve(first.name, lambda wire: model(wire, mounted))
+        endpoint = self._serve(first.name, lambda wire: model(wire, mounted))
+        if self._settings.restarts_on_connect:
+            if not hasattr(endpoint.instrument, "reboots_on_open"):
+                raise ValueError(
+                    f"simulation.restarts_on_connect is for Grbl and custom-serial controllers, "
+                    f"and {first.name}.driver is {first.driver!r}. Remove the key."
+                )
+            endpoint.instrument.reboots_on_open = True
+        return endpoint
 
     def _serve(self, name: str, build: Callable[[Wire], Any]) -> Endpoint[Any]:
         settings = self._settings
@@ -251,7 +272,8 @@ class SimulatedRig:
             seed=zlib.crc32(f"{name} {settings.seed}".encode()),
         )
 
-    def _inject(self, fault: Fault) -> None:
+    def inject(self, fault: Fault) -> None:
+        """Let a fault happen now, whatever its time. It must name its instrument in full."""
         name = fault.instrument or "vna"
         self.injected.append(fault)
         if fault.kind == "stale":
@@ -260,10 +282,28 @@ class SimulatedRig:
             self.chamber.loosen_cable(fault.at_s)
         elif fault.kind == "reboot":
             self.endpoints[name].instrument.reboot()
+        elif fault.kind == "antenna_swapped":
+            self._swap_antenna()
+        elif fault.kind == "power_lost":
+            self.motors[name].when_moving(lambda: self._cut_power(name))
+        elif fault.kind == "steps_lost":
+            self.motors[name].lose_steps(fault.amount)
         elif fault.kind in MOTOR_FAULTS:
             self.motors[name].inject(fault.kind)
         else:
             self.endpoints[name].wire.inject(fault.kind)
+
+    def _cut_power(self, name: str) -> None:
+        """The motors of one controller share their supply."""
+        for other, endpoint in self.endpoints.items():
+            if endpoint is self.endpoints[name]:
+                self.motors[other].cut_power()
+
+    def _swap_antenna(self) -> None:
+        self._antenna = "patch" if self._antenna != "patch" else "horn-e"
+        source = band.scaled_to(antenna.built_in(self._antenna), self.chamber.stimulus)
+        self._source = radiating_from_center(source, self._frequency_hz, None, "fit")
+        self.chamber.mount(self._source, main_lobe(source, self._frequency_hz).peak)
 
 
 def _model(name: str, driver: str) -> Any:

@@ -18,9 +18,15 @@ FaultKind = Literal[
     "stall",
     "limit",
     "cable_loose",
+    "power_lost",
+    "steps_lost",
+    "antenna_swapped",
 ]
-SIGNAL_FAULTS = ("stale", "cable_loose")
-MOTOR_FAULTS = ("stall", "limit")
+SIGNAL_FAULTS = ("stale", "cable_loose", "antenna_swapped")
+MOTOR_FAULTS = ("stall", "limit", "power_lost", "steps_lost")
+#: No instrument reports these. They happen only where they are asked for by name.
+SILENT_FAULTS = ("power_lost", "steps_lost", "antenna_swapped")
+AxisName = Literal["turntable", "stage.x", "stage.y"]
 
 # Strict, so that `true` or "5" is not taken for a number.
 _Number = Annotated[float, Field(strict=True)]
@@ -40,7 +46,10 @@ class Fault(_Table):
     at_s: _Number = Field(ge=0, description="When, in chamber time from the start.")
     instrument: Literal["vna", "turntable", "stage", "stage.x", "stage.y"] | None = Field(
         default=None,
-        description="Where. Unset: the turntable for reboot, stall and limit, else the VNA.",
+        description="Where. Unset: the turntable for reboot and the motors' faults, else the VNA.",
+    )
+    amount: _Number = Field(
+        default=10.0, gt=0, le=1000, description="Degrees or millimetres that steps_lost costs."
     )
 
     @model_validator(mode="after")
@@ -130,6 +139,22 @@ class SimulationSettings(_Table):
     )
     homed: _Flag = Field(
         default=True, description="Whether the controllers have their reference at the start."
+    )
+    table_start_deg: _Number | None = Field(
+        default=None, ge=-720, le=720, description="Where the table really stands at the start."
+    )
+    restarts_on_connect: _Flag = Field(
+        default=False, description="Opening its port restarts a controller, as on an Arduino."
+    )
+    home_switches: _Flag = Field(
+        default=True, description="False: a Grbl controller has none, and homing is turned off."
+    )
+    homing_leaves_out: tuple[AxisName, ...] = Field(
+        default=(), description="Axes that a Grbl controller's homing cycle does not move."
+    )
+    table_homes_toward: Literal["negative", "positive"] | None = Field(
+        default=None,
+        description="The table seeks its home switch this way only, and has no limit switches.",
     )
     time_scale: _Number | None = Field(
         default=None,

@@ -39,6 +39,12 @@ def junit_xml(acceptance: Acceptance) -> bytes:
     if acceptance.verdict == "error" and all(step.verdict != "error" for step in acceptance.steps):
         _add_case(suite, acceptance.plan, acceptance.outcome, "error", acceptance.message)
 
+    results = [step.result for step in acceptance.steps if step.result]
+    warnings = [*acceptance.warnings, *(text for result in results for text in result.warnings)]
+    if warnings:
+        lines = "\n".join(f"Warning: {text}" for text in dict.fromkeys(warnings))
+        _add(suite, "system-err").text = printable(lines, keep="\n\t")
+
     counts = Counter(element.tag for element in suite.iter())
     for element in (root, suite):
         element.set("tests", str(counts["testcase"]))

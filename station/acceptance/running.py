@@ -110,6 +110,7 @@ class Trial:
         except StorageError as error:
             raise InputError(str(error)) from None
         performer = Performer(job, context)
+        job.hold_scans_together()
         job.begin(sum(map(performer.expected_s, plan.steps)))
         for number, (step, record) in enumerate(zip(plan.steps, acceptance.steps, strict=True), 1):
             context.notice(f"Step {number} of {len(plan.steps)}: {printable(step.name)}")

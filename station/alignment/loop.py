@@ -54,7 +54,12 @@ class Loop:
         tolerance_mm: float,
         ask: Callable[[str], str] | None,
         first_scan: int,
+        *,
+        same_since: int,
+        spent_scans: int = 0,
     ) -> None:
+        """`spent_scans` of those from `first_scan` on no longer count toward `align.max_scans`."""
+        self._same_since, self._spent_scans = same_since, spent_scans
         self._config, self._context = config, context
         self._scanner, self._stage = scanner, stage
         self._tolerance_mm, self._ask = tolerance_mm, ask
@@ -63,6 +68,10 @@ class Loop:
     @property
     def scans(self) -> list[ScanFinished]:
         return self._scanner.finished[self._first_scan :]
+
+    @property
+    def _scans_left(self) -> int:
+        return self._config.align.max_scans + self._spent_scans - len(self.scans)
 
     def expected_time_s(self) -> float:
         return self._scanner.expected_time_s(self._request()) + self._time_after_scan_s()
@@ -93,6 +102,7 @@ class Loop:
         if noise.within_tolerance(result, tolerance_mm):
             return Verdict("converged", f"Centered: {self._standing(result)}.")
         if model and model.state in _STAGE_FAULTS:
+            self._stage.lose_axes()
             return Verdict(*_STAGE_FAULTS[model.state])
 
         correction = noise.correction_mm(result, tolerance_mm, _SURE_SIGMAS)
@@ -134,7 +144,12 @@ class Loop:
 
     def _request(self, shift_mm: tuple[float, float] = (0.0, 0.0)) -> ScanRequest:
         config = self._config
-        request = ScanRequest(config.analysis_options(), config.scan.span_deg)
+        request = ScanRequest(
+            config.analysis_options(),
+            config.scan.span_deg,
+            same_since=self._same_since,
+            before_move=True,
+        )
         if not self.scans:
             return request
         last = self.scans[-1]
@@ -165,12 +180,14 @@ class Loop:
         """Scan again while that can help: once in any case, more with a remedy."""
         config, last = self._config, self.scans[-1]
         doubtful = next((i for i, s in enumerate(reversed(self.scans)) if s.result.trusted), None)
-        doubtful = len(self.scans) if doubtful is None else doubtful
+        doubtful = min(
+            len(self.scans) if doubtful is None else doubtful, len(self.scans) - self._spent_scans
+        )
         remedy = (
             "low_signal" in last.result.flags and last.averages < config.align.max_averages
         ) or ("ambiguous" in last.result.flags and not config.scan.step_deg)
         most = _MOST_DOUBTFUL_SCANS if remedy else 2
-        if doubtful < most and len(self.scans) < config.align.max_scans:
+        if doubtful < most and self._scans_left > 0:
             self._context.notice("That result cannot be trusted, so nothing moves: scanning again.")
             return None
         reasons = " ".join(last.result.warnings)
@@ -180,7 +197,12 @@ class Loop:
 
     def _prove(self, model: StageModel | None) -> Verdict | tuple[float, float]:
         """Only a move can tell a centered point source from a signal that bypasses the antenna."""
-        if model and len(self.scans) == 1 < self._config.align.max_scans:
+        fresh = self.scans[self._spent_scans :]
+        proved = len(fresh) > 1 and "featureless" in fresh[-2].result.flags
+        if proved and any(scan.result.trusted for scan in self.scans):
+            self._scanner.lose_axes(stage_too=True)
+            return Verdict(*_STAGE_FAULTS["stuck"])
+        if model and not proved and self._scans_left > 0:
             along = model.matrix[:, 0] * _PROOF_TOLERANCES * self._tolerance_mm
             moves = (
                 self._stage.plan(model, along.tolist()),
@@ -194,8 +216,8 @@ class Loop:
         return Verdict(
             "no_pattern",
             "Nothing that moved has changed the signal, so it may not pass through the "
-            "antenna. Check the cables and vna.parameter. If they are right, shift the antenna by "
-            "a few millimetres and align again.",
+            "antenna. Check the motors' power, the cables and vna.parameter. If they are right, "
+            "shift the antenna by a few millimetres and align again.",
         )
 
     def _unsure(self, result: PhaseCenter) -> Verdict:
@@ -209,7 +231,7 @@ class Loop:
 
     def _out_of_scans(self, result: PhaseCenter) -> Verdict | None:
         most = self._config.align.max_scans
-        if len(self.scans) < most:
+        if self._scans_left > 0:
             return None
         return Verdict(
             "max_scans",

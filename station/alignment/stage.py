@@ -48,6 +48,10 @@ class Stage:
         clipped = tuple(name for name in movers if targets[name] != wanted[name])
         return StageMove(targets, (x, y), clipped, float(np.abs(travel).max()))
 
+    def lose_axes(self) -> None:
+        for mover in self._rig.stage.values():
+            mover.reference.lose("did not move the antenna as far as it counted", anywhere=True)
+
     def too_long(self, move: StageMove) -> str | None:
         most = self._config.align.max_move_mm
         if most is None or move.longest_mm <= most:

@@ -27,8 +27,10 @@ def showing(findings: Findings, subject: str) -> Iterator[None]:
         _print_analyzer(found)
     elif found:
         _print_axis(found)
-    else:
+    elif subject == "signal":
         _print_signal(findings)
+    elif any(problem.subject == subject for problem in findings.problems):
+        console.print(subject, style="bold")
     for problem in findings.problems:
         if problem.subject == subject:
             print_row("PROBLEM", problem.text, "red")

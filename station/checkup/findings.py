@@ -45,7 +45,7 @@ class AxisFindings:
 
 @dataclass(frozen=True)
 class Problem:
-    #: "vna", the name of an axis, or "signal".
+    #: "vna", the name of an axis, "signal" or "runs".
     subject: str
     text: str
     exit_code: int

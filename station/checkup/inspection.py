@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 from station.chamber import Chamber
 from station.checkup import remedies
@@ -13,9 +14,10 @@ from station.config import Config
 from station.config.doubts import doubts
 from station.config.loading import check_span
 from station.errors import InputError, StationError
-from station.hardware.interlock import Interlock
+from station.hardware import homing
 from station.hardware.mover import Mover
 from station.job import analysis_frequency_hz, tolerance_for_mm
+from station.runs.store import check_runs_folder
 from station.scanning.pace import TYPICAL_SECTOR_DEG
 from station.scanning.profile import NOISE_ONLY_DB
 from station_drivers import InstrumentError, MotionFault, NotHomed
@@ -81,6 +83,11 @@ def inspect(
     findings.warnings += doubts(chamber.config)
     with showing("signal"):
         _judge(chamber, findings)
+    with showing("runs"):
+        try:
+            check_runs_folder(Path(chamber.config.chamber.runs_folder))
+        except InputError as error:
+            findings.fail("runs", error)
 
 
 def _inspect_analyzer(chamber: Chamber, findings: Findings) -> None:
@@ -108,17 +115,15 @@ def _inspect_analyzer(chamber: Chamber, findings: Findings) -> None:
 @contextlib.contextmanager
 def _borrowed_analyzer(chamber: Chamber, findings: Findings) -> Iterator[None]:
     """The user's settings go back after a fault or a signal too. No axis is open yet to halt."""
-    context = chamber.context
-    interlock = context.interlock = Interlock(lambda: None)
-    with interlock.catching_signals():
+    with chamber.context.supervisor.running(lambda: None) as interlock:
         try:
             yield
         finally:
             interlock.disarm()
-            context.interlock = Interlock(lambda: None)
             if trouble := chamber.rig.receiver.restore():
                 findings.fail("vna", StationError(trouble))
-    interlock.check()
+    if stopped := interlock.stopped():
+        raise stopped
 
 
 def _inspect_axis(chamber: Chamber, mover: Mover, findings: Findings, home: bool) -> None:
@@ -128,7 +133,7 @@ def _inspect_axis(chamber: Chamber, mover: Mover, findings: Findings, home: bool
     chamber.rig.open_axis(mover)
     found.identity, found.limits, found.homed = mover.info.identity, mover.limits, mover.homed
     place = mover.locate()
-    found.position = place.value
+    found.position, found.homed = place.value, mover.homed
     if place.moving:
         raise MotionFault(f"{mover.label} is moving. Let it stop, and close whatever drives it.")
     if table.home and not mover.info.can_home:
@@ -136,10 +141,10 @@ def _inspect_axis(chamber: Chamber, mover: Mover, findings: Findings, home: bool
     if mover.plan.rotary and (span_deg := chamber.config.scan.span_deg):
         check_span(chamber.config, span_deg, "scan.span_deg", mover.limits)
     if (home or table.home) and mover.info.can_home:
+        homing.switch_approach(mover)
         return
-    if not mover.homed:
-        remedy = remedies.homing_remedy(name, mover.info.can_home)
-        raise NotHomed(f"{mover.label} is not homed. {remedy}")
+    if mover.can_home and not mover.reference.controller_homed:
+        raise NotHomed(f"{mover.label} is not homed. {remedies.homing_remedy(name)}")
     mover.check_ready()
 
 

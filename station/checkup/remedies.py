@@ -32,9 +32,7 @@ def axis_remedy(name: str, table: AxisTable, error: Exception) -> str:
     return ""
 
 
-def homing_remedy(name: str, can_home: bool) -> str:
-    if not can_home:
-        return "It cannot be homed from here: give it its reference with its own program."
+def homing_remedy(name: str) -> str:
     return (
         "When it is free to move, home it with `station check --move --home`, or set "
         f"{name}.home = true to home it at the start of every run."

@@ -11,6 +11,7 @@ import typer
 
 from station.cli.output import console, print_json
 from station.cli.rig_options import (
+    At,
     ConfigFile,
     DryRun,
     Home,
@@ -41,6 +42,7 @@ def accept(
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML.")] = None,
     out: Out = None,
     home: Home = False,
+    at: At = None,
     live: Live = False,
     as_json: Json = False,
 ) -> None:
@@ -53,7 +55,7 @@ def accept(
     try:
         with trial.recording() as loaded:
             rig = station_config(config, settings or (), dry_run=dry_run)
-            with terminal_chamber(rig, dry_run=dry_run, home=home, live=live) as chamber:
+            with terminal_chamber(rig, dry_run=dry_run, home=home, at=at, live=live) as chamber:
                 trial.run(loaded, chamber, out)
     except BaseException as error:
         # The command's error handler prints this under --json.

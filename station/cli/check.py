@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from station.cli.output import console, print_json
-from station.cli.rig_options import ConfigFile, DryRun, Json, Settings
+from station.cli.rig_options import At, ConfigFile, DryRun, Json, Settings, stated_positions
 from station.errors import InputError
 
 
@@ -18,6 +18,7 @@ def check(
         bool, typer.Option("--move", help="Also jog each axis a little, asking first.")
     ] = False,
     home: Annotated[bool, typer.Option("--home", help="With --move: home the axes first.")] = False,
+    at: At = None,
     as_json: Json = False,
 ) -> None:
     """Connect without moving, and show the instruments, the signal and the accuracy to expect."""
@@ -42,7 +43,9 @@ def check(
             findings.warnings.append(event.text)
 
     try:
-        with Chamber(rig, dry_run=dry_run, home=home, ask=ask, listeners=[collect]) as chamber:
+        with Chamber(
+            rig, dry_run=dry_run, home=home, ask=ask, listeners=[collect], at=stated_positions(at)
+        ) as chamber:
             showing = functools.partial(display.showing, findings)
             inspect(chamber, findings, home=home, showing=showing)
             if move and findings.exit_code > 1:

@@ -95,6 +95,8 @@ def print_result(result: PhaseCenter) -> None:
             (result.snr_db, "{:.0f} dB signal to noise"),
             (result.drift_deg_per_min, "{:+z.1f}°/min of drift removed"),
             (result.delay_ms, "{:+z.0f} ms of delay removed"),
+            (result.sweeps_left_out or None, "sweeps left out: {}"),
+            (result.legs_left_out or None, "legs left out: {}"),
         ],
     }
     for label, parts in figures.items():

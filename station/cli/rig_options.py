@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from station.cli.output import console
+from station.errors import InputError
 
 if TYPE_CHECKING:
     from station.chamber import Chamber
     from station.config import Config
+    from station.hardware.mover import Mover
     from station.runs import Run
 
 ConfigFile = Annotated[
@@ -27,15 +29,40 @@ Settings = Annotated[
 ]
 Out = Annotated[Path | None, typer.Option(metavar="RUN", help="A new folder for the run.")]
 Home = Annotated[bool, typer.Option("--home", help="Home the axes before the first scan.")]
+At = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--at", metavar="AXIS=POSITION", help="Say where an axis really stands, as in turntable=30."
+    ),
+]
 Live = Annotated[bool, typer.Option("--live", help="Serve a live page with a Stop button.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 _WATCHABLE_TIME_SCALE = 3.0
 
 
+def stated_positions(at: list[str] | None) -> dict[str, float]:
+    positions = {}
+    for text in at or ():
+        name, _, number = text.partition("=")
+        try:
+            positions[name.strip()] = float(number)
+        except ValueError:
+            raise InputError(
+                f"--at {text}: write an axis and its degrees or millimetres, as in turntable=30."
+            ) from None
+    return positions
+
+
 @contextlib.contextmanager
 def terminal_chamber(
-    config: Config, *, dry_run: bool, home: bool, live: bool = False, resumed: Run | None = None
+    config: Config,
+    *,
+    dry_run: bool,
+    home: bool,
+    at: list[str] | None = None,
+    live: bool = False,
+    resumed: Run | None = None,
 ) -> Iterator[Chamber]:
     """A chamber that shows its runs on the terminal. Its first job opens the instruments."""
     from station.chamber import Chamber
@@ -50,7 +77,13 @@ def terminal_chamber(
         stack.enter_context(terminal.showing())
         chamber = stack.enter_context(
             Chamber(
-                config, dry_run=dry_run, home=home, ask=ask, listeners=[terminal], resumed=resumed
+                config,
+                dry_run=dry_run,
+                home=home,
+                ask=ask,
+                listeners=[terminal],
+                resumed=resumed,
+                at=stated_positions(at),
             )
         )
         if live:
@@ -67,16 +100,24 @@ def terminal_chamber(
 
 
 def _add_how_to_go_on(error: BaseException, chamber: Chamber) -> None:
-    from station_drivers import MotionFault
-
     last = chamber.last
     if last is None:
         return
     # The command's error handler prints this under --json.
     error.__dict__["summary"] = last.to_dict()
-    if last.outcome != "bad_input" and chamber.resumable:
-        lost = not chamber.dry_run and (isinstance(error, MotionFault) or chamber.rig.lost_axes())
-        when, flag = (", once it is safe to home the axes", " --home") if lost else ("", "")
-        folder = f'"{last.run}"' if " " in str(last.run) else last.run
+    if last.outcome in ("fault", "stopped") and chamber.resumable:
+        lost = [] if chamber.dry_run else [chamber.rig.movers[n] for n in chamber.rig.lost_axes()]
+        flags = dict.fromkeys(flag for mover in lost for flag in _reference_flags(mover))
+        when = ", once it is safe to home the axes" if "--home" in flags else ""
+        when += ", with where the axes really stand" if flags.keys() - {"--home"} else ""
+        folder = f'"{last.run}"' if " " in str(last.run) else str(last.run)
         error.add_note(f"What was measured is stored. To go on{when}:")
-        error.add_note(f"  station resume {folder}{flag}")
+        error.add_note(" ".join(["  station resume", folder, *flags]))
+
+
+def _reference_flags(mover: Mover) -> list[str]:
+    from station.hardware.homing import can_home_safely
+
+    if not mover.can_home:
+        return [mover.at_flag]
+    return ["--home"] if can_home_safely(mover) else ["--home", mover.at_flag]

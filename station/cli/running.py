@@ -10,6 +10,7 @@ import typer
 
 from station.cli.output import print_json
 from station.cli.rig_options import (
+    At,
     ConfigFile,
     DryRun,
     Home,
@@ -30,11 +31,12 @@ def align(
     settings: Settings = None,
     out: Out = None,
     home: Home = False,
+    at: At = None,
     live: Live = False,
     as_json: Json = False,
 ) -> None:
     """Scan, move the stage and check, until the phase center is on the axis."""
-    _start("align", config, dry_run, settings, out, home, live, as_json)
+    _start("align", config, dry_run, settings, out, home, at, live, as_json)
 
 
 def measure(
@@ -43,30 +45,32 @@ def measure(
     settings: Settings = None,
     out: Out = None,
     home: Home = False,
+    at: At = None,
     live: Live = False,
     as_json: Json = False,
 ) -> None:
     """One scan and its result. The stage stays put."""
-    _start("measure", config, dry_run, settings, out, home, live, as_json)
+    _start("measure", config, dry_run, settings, out, home, at, live, as_json)
 
 
 def resume(
     run: Annotated[Path, typer.Argument(metavar="RUN", help="The run's folder.")],
     settings: Settings = None,
     home: Home = False,
+    at: At = None,
     live: Live = False,
     as_json: Json = False,
 ) -> None:
-    """Go on with a run after a fault, Ctrl+C or a kill."""
+    """Go on with a run after a fault, Ctrl+C or a kill, or one that has not converged."""
     from station.opening import finished_alignment, stored_config
     from station.runs import open_run
 
     stored = open_run(run)
-    job, last = stored.facts["job"], finished_alignment(stored)
+    config, dry_run = stored_config(stored, settings or ()), stored.facts["dry_run"]
+    job, last = stored.facts["job"], finished_alignment(stored, config)
     if last is None:
-        config, dry_run = stored_config(stored, settings or ()), stored.facts["dry_run"]
         with terminal_chamber(
-            config, dry_run=dry_run, home=home, live=live, resumed=stored
+            config, dry_run=dry_run, home=home, at=at, live=live, resumed=stored
         ) as chamber:
             last = chamber.perform(job)
     _finish(job, last, as_json)
@@ -79,13 +83,14 @@ def _start(
     settings: list[str] | None,
     out: Path | None,
     home: bool,
+    at: list[str] | None,
     live: bool,
     as_json: bool,
 ) -> None:
     from station.opening import station_config
 
     config = station_config(path, settings or (), dry_run=dry_run)
-    with terminal_chamber(config, dry_run=dry_run, home=home, live=live) as chamber:
+    with terminal_chamber(config, dry_run=dry_run, home=home, at=at, live=live) as chamber:
         last = chamber.perform(job, out)
     _finish(job, last, as_json)
 

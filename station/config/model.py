@@ -145,6 +145,14 @@ class TurntableTable(AxisTable):
     acceleration_deg_per_s2: Positive | None = None
     backlash_deg: NotNegative = 0.5
     positive_turn: Annotated[Literal["clockwise", "counterclockwise"] | None, Folded] = None
+    park_deg: Number | None = None
+
+    @model_validator(mode="after")
+    def _parks_within_limits(self) -> Self:
+        low, high = self.limits_deg
+        if self.park_deg is not None and not low <= self.park_deg <= high:
+            raise ValueError(f"park_deg must lie within limits_deg = [{low:g}, {high:g}]")
+        return self
 
 
 class StageAxisTable(AxisTable):

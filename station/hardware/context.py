@@ -1,4 +1,4 @@
-"""What every part of a running job shares: time, the events and the interlock."""
+"""What every part of a running job shares: time, the events and the supervisor."""
 
 import contextlib
 from collections import defaultdict
@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from station.events import Events, Notice, Progress
 from station.hardware.interlock import Interlock
+from station.hardware.supervisor import Supervisor
 from station_drivers import Clock, InstrumentError, LinkError
 
 T = TypeVar("T")
@@ -16,13 +17,17 @@ _SLICE_S = 0.25
 
 
 class Context:
-    def __init__(self, clock: Clock, events: Events) -> None:
+    def __init__(self, clock: Clock, events: Events, supervisor: Supervisor) -> None:
         self.clock = clock
         self.events = events
-        self.interlock = Interlock.disarmed()
+        self.supervisor = supervisor
         #: When each port was last polled, since its axes share the controller's limit.
         self.polled_s: dict[str, float] = {}
         self.restart()
+
+    @property
+    def interlock(self) -> Interlock:
+        return self.supervisor.interlock
 
     def restart(self, elapsed_s: float = 0.0) -> None:
         """Begin a run's timekeeping; a resumed run goes on from `elapsed_s`."""

@@ -18,6 +18,8 @@ _SIGNALS = {
         ("SIGTERM", "SIGTERM"),
         ("SIGHUP", "a closed terminal"),
         ("SIGBREAK", "Ctrl+Break"),
+        # A suspended station could not watch its axes, so this ends the run as well.
+        ("SIGTSTP", "Ctrl+Z"),
     )
     if hasattr(signal, name)
 }
@@ -30,6 +32,7 @@ class Interlock:
 
     def __init__(self, halt_all: Callable[[], None]) -> None:
         self.reason: str | None = None
+        self.armed = True
         self._halt_all = halt_all
         self._first = threading.Lock()
         self._halted = threading.Event()
@@ -42,9 +45,9 @@ class Interlock:
         return interlock
 
     def trip(self, reason: str) -> None:
-        """Safe from any thread and from a signal handler. Only the first call acts."""
+        """Safe from any thread and from a signal handler. Once disarmed, it is only noted."""
+        self.reason = self.reason or reason
         if self._first.acquire(blocking=False):
-            self.reason = reason
             try:
                 self._halt_all()
                 self._wake_main_thread()
@@ -52,12 +55,15 @@ class Interlock:
                 self._halted.set()
 
     def check(self) -> None:
-        if self.reason is not None:
-            raise Stopped(f"Stopped by {self.reason}.")
+        if self.armed and (stopped := self.stopped()):
+            raise stopped
+
+    def stopped(self) -> Stopped | None:
+        return Stopped(f"Stopped by {self.reason}.") if self.reason else None
 
     def disarm(self) -> None:
         """From here on the way out does the stopping, and nothing breaks into it."""
-        self._interruptible = False
+        self._interruptible = self.armed = False
         if self._first.acquire(blocking=False):
             self._halted.set()
         self._halted.wait(_CLOSING_GRACE_S)

@@ -21,7 +21,7 @@ def locked(what: str, address: str) -> Iterator[None]:
     """The system drops the lock with its holder, so a killed run leaves none behind."""
     from filelock import FileLock, Timeout
 
-    name = hashlib.sha256(_canonical(address).encode(errors="replace")).hexdigest()[:24]
+    name = hashlib.sha256(canonical_address(address).encode(errors="replace")).hexdigest()[:24]
     # Windows gives each user a temporary folder of their own.
     folder = Path(os.environ.get("PROGRAMDATA") or tempfile.gettempdir(), _FOLDER)
     holder = folder / f"{name}.holder"
@@ -52,7 +52,7 @@ def locked(what: str, address: str) -> Iterator[None]:
         lock.release()
 
 
-def _canonical(address: str) -> str:
+def canonical_address(address: str) -> str:
     """One key for the different ways of writing an address."""
     if os.path.exists(address):
         return os.path.realpath(address)

@@ -1,13 +1,17 @@
 """One axis behind its guards: no target past a limit, no wait without a deadline, and no
 position believed that the axis could not have reached."""
 
+import dataclasses
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from station.errors import InputError, StationError
 from station.events import MotionEnded, MotionStarted
 from station.hardware.axis_plan import AxisPlan
 from station.hardware.context import Context
+from station.hardware.leash import Leash, Line
+from station.hardware.supervisor import LEFT_OUT, Reference
 from station_drivers import (
     Axis,
     AxisInfo,
@@ -15,7 +19,6 @@ from station_drivers import (
     JointAxis,
     LinkError,
     MotionFault,
-    NotHomed,
     PositionLost,
 )
 
@@ -41,10 +44,15 @@ class _Move:
     progressed_s: float
     #: How long it may show no progress.
     patience_s: float
+    line: Line
+    leash: Leash
+    #: The other axes of the same command, any of which may have ended it.
+    partners: list[str]
 
 
 class Mover:
     info: AxisInfo
+    reference: Reference
 
     def __init__(self, plan: AxisPlan, axis: Axis, context: Context, address: str) -> None:
         self.plan = plan
@@ -53,9 +61,11 @@ class Mover:
         self.joint = axis if isinstance(axis, JointAxis) else None
         where = f"at {address}" if address else "turned by hand"
         self.label = f"The {plan.name} ({plan.table.driver}) {where}"
-        self.limits = plan.limits
+        self.address = address
+        self.in_homing_cycle = True
         self.position = math.nan
-        self.homed = False
+        #: Where the operator has said that it stands, until that has been taken up.
+        self.stated: float | None = None
         #: The run's time when the latest move was sent.
         self.started_s = math.nan
         self._context = context
@@ -65,6 +75,38 @@ class Mover:
     @property
     def moving(self) -> bool:
         return self._move is not None
+
+    @property
+    def homed(self) -> bool:
+        return self.reference.referenced
+
+    @property
+    def can_home(self) -> bool:
+        return self.info.can_home and self.in_homing_cycle and self.reference.lost != LEFT_OUT
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The configuration's, narrowed by the controller's own."""
+        low, high = sorted(map(self._to_station, self.info.limits or (-math.inf, math.inf)))
+        return max(low, self.plan.limits[0]), min(high, self.plan.limits[1])
+
+    @property
+    def at_flag(self) -> str:
+        return f"--at {self.name}={'DEG' if self.plan.rotary else 'MM'}"
+
+    @property
+    def remedy(self) -> str:
+        """How the operator can give this axis its reference back."""
+        say = f"say where it really stands with {self.at_flag}"
+        homing = f"When it is safe to move, pass --home, or set {self.name}.home = true"
+        if self.reference.controller_homed:
+            return f"{homing}; or {say}." if self.can_home else f"Look at it, and {say}."
+        if self.info.can_home:
+            return f"{homing}."
+        return (
+            "It cannot be homed from here. Clear its alarm with its own program (for Grbl, set "
+            f"the option unlock = true), and {say}."
+        )
 
     @property
     def speed(self) -> float:
@@ -79,43 +121,46 @@ class Mover:
         return 1.01 * self.info.resolution + 0.002
 
     def connect(self) -> None:
+        supervisor, table = self._context.supervisor, self.plan.table
         self.info = self._context.retrying(self.axis.connect, lambda: None)
-        self.homed = self.info.homed
-        if self.info.limits:
-            low, high = sorted(map(self.plan.to_station, self.info.limits))
-            self.limits = max(low, self.plan.limits[0]), min(high, self.plan.limits[1])
-            if self.limits[0] >= self.limits[1]:
-                raise InputError(
-                    f"{self.plan.limits_key} lies outside the controller's own limits, "
-                    f"[{low:g}, {high:g}]. Correct it, or the axis's zero."
-                )
+        key = self.address, (table.axis or "").upper()
+        self.reference = Reference(
+            supervisor.ledger, key, self.info, self.plan.rotary, self.tolerance
+        )
+        supervisor.references[self.name] = self.reference
+        if self.limits[0] >= self.limits[1]:
+            low, high = sorted(map(self._to_station, self.info.limits or ()))
+            raise InputError(
+                f"{self.plan.limits_key} lies outside the controller's own limits, "
+                f"[{low:g}, {high:g}]. Correct it, or the axis's zero."
+            )
 
     def locate(self) -> Position:
-        """Take the controller's word for where it is. It must say the same before any move."""
+        """Read where it is, and hold that against its record. It must say so before any move."""
         found = self._context.retrying(self._read, self.axis.reconnect)
-        self.position, self._read_s, self._move = found.value, -math.inf, None
-        return found
+        self._read_s, self._move = -math.inf, None
+        reading = self._to_reading(found.value)
+        if not found.moving and self.stated is not None:
+            self._take_statement(self.plan.to_controller(self.stated), reading)
+        elif not found.moving:
+            self.reference.found_at(reading)
+        self.position = self._to_station(reading)
+        return dataclasses.replace(found, value=self.position)
 
-    def home(self) -> None:
-        self._context.interlock.check()
-        self._context.events.emit(MotionStarted(self.name, math.nan, math.nan, self._context.now()))
-        self.homed = False
-        self.axis.home(30 + 3 * self._slowest_s(self.limits[1] - self.limits[0], None))
-        self.homed = True
-        self.locate()
-        self._arrived()
+    def read_count(self) -> float:
+        """The controller's own count, whatever is known of its reference."""
+        return self._to_reading(self._context.retrying(self._read, self.axis.reconnect).value)
+
+    def homing_timeout_s(self) -> float:
+        return 30 + 3 * self._slowest_s(self.limits[1] - self.limits[0], None)
 
     def check_ready(self) -> None:
-        if not self.homed:
-            raise NotHomed(
-                f"{self.label} is not homed. When it is safe to move, pass --home, or set "
-                f"{self.name}.home = true."
-            )
+        self._context.supervisor.check_referenced(self.name, self.label, self.remedy)
         low, high = self.limits
         if not low - self.tolerance <= self.position <= high + self.tolerance:
-            remedy = "Home it; if this is its home, correct its zero or widen the limits."
-            if self.info.manual:
-                remedy = "Turn it to within them, and start again."
+            remedy = "Bring it within them by hand, or correct its zero or the limits."
+            if self.info.can_home:
+                remedy = "Home it; if this is its home, correct its zero or widen the limits."
             raise PositionLost(
                 f"{self.label} reads {self.position:g}{self.plan.unit}, outside "
                 f"{self.plan.limits_key} = [{low:g}, {high:g}]. {remedy}"
@@ -152,10 +197,26 @@ class Mover:
         self._context.retrying(go, self.recover)
 
     def start(self, target: float, speed: float | None = None) -> None:
-        self.check_start(target)
-        self.axis.start_move(*self.announce(target, speed))
+        Mover.start_together({self: (target, speed)})
 
-    def check_start(self, target: float) -> None:
+    @staticmethod
+    def start_together(moves: Mapping["Mover", tuple[float, float | None]]) -> None:
+        """Start axes of one controller toward their targets. Every move begins here."""
+        for mover, (target, _) in moves.items():
+            mover._check_start(target)
+        lines = {mover: mover._announce(*move) for mover, move in moves.items()}
+        speeds = {mover: line.speed or mover.speed for mover, line in lines.items()}
+        leash = Leash(
+            list(lines.values()),
+            duration_s=max(abs(e.target - e.origin) / speeds[m] for m, e in lines.items()),
+            braking_s=max(speed / mover.acceleration / 2 for mover, speed in speeds.items()),
+        )
+        for mover, line in lines.items():
+            mover._watch(moves[mover][0], line, leash, [m.name for m in moves if m is not mover])
+        leash.start()
+
+    def _check_start(self, target: float) -> None:
+        self._context.supervisor.permit_move(self.name, self.label, self.remedy)
         if not self.limits[0] <= target <= self.limits[1]:
             raise StationError(
                 f"Refused to send the {self.name} to {target:g}{self.plan.unit}: that is past "
@@ -165,19 +226,21 @@ class Mover:
             self.poll()
         self.check_ready()
 
-    def announce(self, target: float, speed: float | None) -> tuple[float, float | None]:
-        """Record a checked move and begin to watch it. Returns what to tell the driver."""
+    def _announce(self, target: float, speed: float | None) -> Line:
         context = self._context
         context.events.emit(MotionStarted(self.name, self.position, target, context.now()))
         context.interlock.check()
+        self.reference.between(*map(self.plan.to_controller, (self.position, target)))
         speed = (speed or self._known_speed()) if self.info.sets_speed else None
-        distance, now = target - self.position, context.clock.now()
-        deadline_s = now + 10 + 2 * self._slowest_s(distance, speed)
-        patience_s = _STALLED_S + 2 * self.info.resolution / (speed or self.speed)
-        end_s = now + self.duration_s(distance, speed)
-        self._move = _Move(target, end_s, deadline_s, now, patience_s)
-        self._read_s, self.started_s = now, context.run_time(now)
-        return self.plan.to_controller(target), speed
+        return Line(self.axis, self._to_reading(self.position), self._to_reading(target), speed)
+
+    def _watch(self, target: float, line: Line, leash: Leash, partners: list[str]) -> None:
+        distance, now = target - self.position, self._context.clock.now()
+        deadline_s = now + 10 + 2 * self._slowest_s(distance, line.speed)
+        patience_s = _STALLED_S + 2 * self.info.resolution / (line.speed or self.speed)
+        end_s = now + self.duration_s(distance, line.speed)
+        self._move = _Move(target, end_s, deadline_s, now, patience_s, line, leash, partners)
+        self._read_s, self.started_s = now, self._context.run_time(now)
 
     def poll_due_s(self) -> float:
         """How long until the controller may be asked again."""
@@ -189,33 +252,43 @@ class Mover:
         return due - now
 
     def poll(self) -> Position:
-        """Read the position and hold it against the move in progress, or the last one."""
-        found = self._read()
-        now, move = self._context.clock.now(), self._move
+        """Read the position, hold it against the move in progress, and let that move go on."""
+        found, move = self._read(), self._move
+        now = self._context.clock.now()
         if not self._plausible(found.value):
             raise LinkError(self._jumped(found.value) + " Check the cable.")
-        if move and abs(found.value - self.position) > 0:
+        if move is None:
+            self.position, self._read_s = found.value, now
+            return found
+        if abs(found.value - self.position) > 0:
             move.progressed_s = now
-        if move and not found.moving and abs(found.value - move.target) > self.tolerance:
+        commanded = self._to_station(move.line.at(move.leash.share))
+        if not found.moving and abs(found.value - commanded) > self.tolerance:
             found = self._read_twice()
-            if abs(found.value - move.target) > self.tolerance:
+            if abs(found.value - commanded) > self.tolerance:
                 raise MotionFault(
                     f"{self.label} stopped at {found.value:g}{self.plan.unit} on its way to "
                     f"{move.target:g}{self.plan.unit}. Look for a stall, an obstacle or a limit "
-                    "switch."
+                    f"switch{''.join(f', there or on {name}' for name in move.partners)}."
                 )
-        self.position, self._read_s = found.value, now
-        if move and not found.moving:
+        since_s, self.position, self._read_s = now - self._read_s, found.value, now
+        if not found.moving and move.leash.share >= 1:
             self._arrived()
-        elif move and not self.info.manual:
-            stalled = self.info.reports_in_motion and now - move.progressed_s > move.patience_s
-            if stalled or now > move.deadline_s:
-                raise MotionFault(
-                    f"{self.label} is still at {found.value:g}{self.plan.unit} and overdue at "
-                    f"{move.target:g}{self.plan.unit}. Look for a stall or an obstacle, and check "
-                    "its speed."
-                )
-        return found
+            return found
+        if not found.moving:
+            # It has waited at the end of its leash, which is no fault of its own.
+            move.deadline_s, move.progressed_s = move.deadline_s + since_s + _STALLED_S, now
+        stalled = self.info.reports_in_motion and now - move.progressed_s > move.patience_s
+        if not self.info.manual and (stalled or now > move.deadline_s):
+            raise MotionFault(
+                f"{self.label} is still at {found.value:g}{self.plan.unit} and overdue at "
+                f"{move.target:g}{self.plan.unit}. Look for a stall or an obstacle, and check "
+                "its speed."
+            )
+        self._context.supervisor.permit_move(self.name, self.label, self.remedy)
+        reading = self._to_reading(found.value)
+        move.leash.pay_out(move.line, reading, since_s, at_rest=not found.moving)
+        return dataclasses.replace(found, moving=True)
 
     def stop(self) -> None:
         """End the move early. The position must still follow from the last one."""
@@ -229,16 +302,34 @@ class Mover:
 
     def note_rest(self, *, steps_lost: bool) -> None:
         """After a run's last stop: record where the axis stands, if that can be known."""
-        if steps_lost:
-            self.homed = False
-            return
-        try:
-            self._context.retrying(self._confirm_rest, self.axis.reconnect)
-        except MotionFault:
-            self.homed = False
-        except InstrumentError:
-            # The move stays open in the record, which bounds where a resumed run may find it.
-            pass
+        if steps_lost and not self.info.absolute:
+            self.reference.lose("did not end a move as it should")
+        else:
+            try:
+                self._context.retrying(self._confirm_rest, self.axis.reconnect)
+            except MotionFault:
+                self.reference.lose("did not end a move as it should")
+            except (InstrumentError, StationError):
+                # The move stays open in the record, which bounds where it may be found.
+                pass
+        self._move = None
+
+    def _take_statement(self, place: float, reading: float) -> None:
+        self.stated = None
+        if not (self.info.absolute or self.info.manual):
+            self.reference.state(place, reading)
+        elif abs(place - reading) > 2 * self.tolerance:
+            raise InputError(
+                f"{self.label} knows its own position, {self._to_station(reading):g}"
+                f"{self.plan.unit}. If that is wrong, correct its zero. Leave --at out."
+            )
+
+    def _to_station(self, reading: float) -> float:
+        return self.plan.to_station(reading + self.reference.count_error)
+
+    def _to_reading(self, position: float) -> float:
+        # Rounded, so that a count of exactly 0 is still that after the way there and back.
+        return round(self.plan.to_controller(position) - self.reference.count_error, 9) + 0.0
 
     def _confirm_rest(self) -> None:
         found = self._read()
@@ -247,19 +338,20 @@ class Mover:
         if found.moving:
             raise MotionFault(f"{self.label} did not stop. Cut its power.")
         if not self._plausible(found.value) or self._restarted(found.value):
-            self.homed = False
-            raise PositionLost(self._jumped(found.value) + " It may have restarted: home it.")
+            self.reference.lose("gave a reading that could not follow from the last")
+            raise PositionLost(self._jumped(found.value) + " It may have restarted.")
         self.position, self._read_s = found.value, self._context.clock.now()
         self._arrived()
 
     def _restarted(self, value: float) -> bool:
         """Coming to rest on exactly the controller's zero, unasked, is no coincidence."""
-        zero = self.plan.to_station(0.0)
+        zero = self._to_station(0.0)
         meant = (self.position, self._move.target if self._move else self.position)
         return value == zero and all(abs(place - zero) > self.tolerance for place in meant)
 
     def _arrived(self) -> None:
-        self._move = None
+        self._move, place = None, self.plan.to_controller(self.position)
+        self.reference.between(place, place)
         self._context.events.emit(MotionEnded(self.name, self.position, self._context.now()))
 
     def _plausible(self, value: float) -> bool:
@@ -287,10 +379,12 @@ class Mover:
             context.sleep(wait_s)
             context.polled_s[self.plan.table.port] = context.clock.now()
             asked_s = context.now()
-            status = self.axis.status()
-        found = Position(
-            self.plan.to_station(status.position), status.moving, asked_s, context.now()
-        )
+            try:
+                status = self.axis.status()
+            except PositionLost:
+                self.reference.lose("has restarted or been in alarm")
+                raise
+        found = Position(self._to_station(status.position), status.moving, asked_s, context.now())
         context.show_progress()
         return found
 

@@ -7,11 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from station.config.model import VnaTable
+from station.errors import InputError
 from station.hardware.context import Context
+from station.units import format_frequency
 from station_drivers import LinkError, SweepSetup, Trace, Vna
 
 _TRIAL_SWEEPS = 3
 _LONG_SWEEP_S = 1.0
+#: Shares of the value asked for. Synthesizers round far more finely, and 200 points become 201.
+_FREQUENCY_ROUNDING, _POINTS_ROUNDING = 1e-4, 0.05
 
 
 class Receiver:
@@ -23,7 +27,7 @@ class Receiver:
     def __init__(self, table: VnaTable, vna: Vna, context: Context, address: str) -> None:
         self.vna = vna
         self.label = f"The analyzer ({table.driver}) at {address}"
-        self._conjugate = table.conjugate
+        self._table = table
         self._context = context
         self._previous = b""
         self._touched = False
@@ -35,6 +39,7 @@ class Receiver:
     def configure(self) -> None:
         self._touched, self.restored = True, False
         self.setup = self._context.retrying(self.vna.configure, self._start_over)
+        self._check_frequencies()
 
     def restore(self, earlier: Sequence[str] = ()) -> str | None:
         """Put the user's settings back. Returns a warning if that failed."""
@@ -75,10 +80,29 @@ class Receiver:
                 "sweeping, and that the trace is not a memory or on hold."
             )
         return Trace(
-            values.conj() if self._conjugate else values,
+            values.conj() if self._table.conjugate else values,
             context.run_time(trace.started_s),
             context.run_time(trace.finished_s),
         )
+
+    def _check_frequencies(self) -> None:
+        """An analyzer clamps what it cannot reach, and says nothing."""
+        table, swept = self._table, self.setup.frequencies_hz
+        for key, asked, actual in (
+            ("start_hz", table.start_hz, float(swept[0])),
+            ("stop_hz", table.stop_hz, float(swept[-1])),
+        ):
+            if asked and abs(actual - asked) > _FREQUENCY_ROUNDING * asked:
+                raise InputError(
+                    f"vna.{key} asks for {format_frequency(asked)}, but the analyzer has set "
+                    f"{format_frequency(actual)}. Choose frequencies within its range."
+                )
+        points = table.points if swept.size > 1 else None
+        if points and abs(swept.size - points) > max(_POINTS_ROUNDING * points, 1):
+            raise InputError(
+                f"vna.points asks for {points} frequencies, but the analyzer sweeps {swept.size}. "
+                f"Set vna.points = {swept.size}, or another number that it offers."
+            )
 
     def _start_over(self) -> None:
         self.vna.restore()

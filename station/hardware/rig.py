@@ -1,7 +1,9 @@
 """Opens, stops and closes the instruments of one configuration."""
 
 import contextlib
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Collection, Mapping
+from numbers import Real
 
 from station.config import Config
 from station.errors import InputError
@@ -16,6 +18,7 @@ from station_drivers.links import WireLog
 from station_drivers.registry import driver_class
 
 _VNA_KEYS = set(VnaSettings.__dataclass_fields__) - {"resource", "keep_undo"}
+_SHORT_NAMES = {"table": "turntable", "x": "stage.x", "y": "stage.y"}
 _AXIS_KEYS = {"axis", "baud_rate", "dtr", "rts", "timeout_s", "options"}
 
 
@@ -33,6 +36,7 @@ class Rig:
         self._addresses = {name: table.port for name, table in config.axes().items()}
         self._addresses |= {"vna": config.vna.resource, **(addresses or {})}
         self._opened = contextlib.ExitStack()
+        self._supervisor = context.supervisor
         self.is_open = False
         links = Links(context.clock, log)
         try:
@@ -65,6 +69,10 @@ class Rig:
         self.stage = {name: mover for name, mover in self.movers.items() if mover is not self.table}
         self._connected: list[Mover] = []
 
+    @property
+    def moving(self) -> bool:
+        return any(mover.moving for mover in self._connected)
+
     def lock(self) -> None:
         """Comes before any opening, which can restart a controller that is in use."""
         by_address = {address: name for name, address in reversed(self._addresses.items())}
@@ -91,12 +99,17 @@ class Rig:
         mover.connect()
         self._connected.append(mover)
 
-    def locate_all(self) -> None:
+    def locate_all(self, to_home: Collection[Mover] = ()) -> None:
+        """A controller's own complaint does not count against an axis that is to be homed."""
         for mover in self.movers.values():
-            if mover.locate().moving:
-                # A killed run's last move may still be under way.
-                mover.axis.stop()
-                mover.locate()
+            try:
+                if mover.locate().moving:
+                    # A killed run's last move may still be under way.
+                    mover.axis.stop()
+                    mover.locate()
+            except MotionFault:
+                if mover not in to_home:
+                    raise
 
     def close(self) -> None:
         self.is_open = False
@@ -107,8 +120,19 @@ class Rig:
         axes = {name: mover.info.identity for name, mover in self.movers.items()}
         return {"vna": self.receiver.identity, **axes}
 
+    def state_positions(self, stated: Mapping[str, float]) -> None:
+        """The operator's word on where axes stand. It is taken up when they are next located."""
+        for given, place in stated.items():
+            name = _SHORT_NAMES.get(given, given)
+            if name not in self.movers:
+                raise InputError(f"--at names {given!r}. Choose from: {', '.join(self.movers)}.")
+            if isinstance(place, bool) or not isinstance(place, Real) or not math.isfinite(place):
+                raise InputError(f"--at {given} is {place!r}. Give degrees or millimetres.")
+            self.movers[name].stated = float(place)
+
     def positions(self) -> dict[str, float]:
-        return {name: mover.position for name, mover in self.movers.items()}
+        """Without an axis that could not be read before its homing."""
+        return {n: m.position for n, m in self.movers.items() if not math.isnan(m.position)}
 
     def stage_positions(self) -> dict[str, float]:
         return {name: mover.position for name, mover in self.stage.items()}
@@ -119,8 +143,10 @@ class Rig:
             with contextlib.suppress(Exception):
                 mover.axis.halt()
 
-    def stop_all(self, cause: BaseException) -> list[str]:
+    def stop_all(self, cause: BaseException | None) -> list[str]:
         """Returns a line for each axis that did not confirm its stop."""
+        if cause is None and not self.moving:
+            return []
         self.halt_all()
         refusals = []
         movers = self._moving_first()
@@ -135,7 +161,7 @@ class Rig:
         return refusals
 
     def lost_axes(self) -> list[str]:
-        return [mover.name for mover in self._connected if not mover.homed]
+        return self._supervisor.lost_axes()
 
     def _moving_first(self) -> list[Mover]:
         return sorted(self._connected, key=lambda mover: not mover.moving)

@@ -42,16 +42,13 @@ def _move(context: Context, targets: Mapping[Mover, float]) -> None:
 
 
 def _start(targets: Mapping[Mover, float]) -> None:
-    for mover, target in targets.items():
-        mover.check_start(target)
     if len({mover.plan.table.port for mover in targets}) == len(targets):
+        for mover in targets:
+            mover.check_ready()
         for mover, target in targets.items():
             mover.start(target)
         return
     # One controller draws a straight line, so the longest move sets the pace of all.
     ways = {mover: abs(target - mover.position) for mover, target in targets.items()}
     duration_s = max(way / mover.speed for mover, way in ways.items())
-    moves = [(m.axis, *m.announce(target, ways[m] / duration_s)) for m, target in targets.items()]
-    leader = next(iter(targets)).joint
-    assert leader is not None
-    leader.start_moves(moves)
+    Mover.start_together({m: (target, ways[m] / duration_s) for m, target in targets.items()})

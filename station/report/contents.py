@@ -182,7 +182,7 @@ def _add_scans(contents: Contents, run: Run) -> None:
     chosen = first, last, widest
     studied = {n: tried(study, scan) for n, scan in {s.number: s for s in chosen}.items()}
     results = {scan.number: scan.result for scan in run.scans}
-    turn = run.facts["config"]["turntable"]["positive_turn"]
+    turn = run.config["turntable"]["positive_turn"]
     track = Track(results, contents.tolerance_mm, turn)
     _add_plots(contents, track, *(studied[scan.number] for scan in chosen))
 

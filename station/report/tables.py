@@ -96,7 +96,7 @@ def scans_table(run: Run) -> Table:
 
 
 def instruments_table(run: Run) -> Table:
-    config, identities = run.facts["config"], run.first("identities") or {}
+    config, identities = run.config, run.first("identities") or {}
     stage = {f"stage.{name}": table for name, table in config["stage"].items() if table}
     rows = []
     for name, table in ({key: config[key] for key in ("vna", "turntable")} | stage).items():
@@ -135,7 +135,7 @@ def run_table(run: Run, summary: Mapping[str, Any]) -> Table:
 
 def settings(run: Run) -> dict[str, list[tuple[str, str]]]:
     """Every key that has a value, by its table in the configuration."""
-    config = dict(run.facts["config"])
+    config = run.config
     if not run.facts["dry_run"]:
         config.pop("simulation", None)
     grouped: dict[str, list[tuple[str, str]]] = {}

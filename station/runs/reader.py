@@ -17,11 +17,14 @@ from station.events import Reading, ScanFinished, Sweep
 from station.pattern import Pattern
 from station.result import PhaseCenter
 from station.runs.schema import APPLICATION_ID, DATABASE, FORMAT_VERSION, TRACE_TYPE
+from station.scanning.agreement import Observation
 from station.scanning.evaluation import Cut
 from station.scanning.record import ScanRecord
 
 _JSON_COLUMNS = {"identities", "setup", "undo", "positions", "lost_axes", "summary"}
 _JSON_COLUMNS |= {"options", "stage_mm", "result", "targets_mm", "json"}
+
+BROKEN_OFF = (None, "fault", "stopped", "bad_input")
 
 Row = dict[str, Any]
 
@@ -101,6 +104,15 @@ class Run:
         """None while it runs, or if it was killed."""
         return self.attempts[-1]["outcome"] if self.attempts else None
 
+    @property
+    def broken_off(self) -> bool:
+        return self.outcome in BROKEN_OFF
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """That of the latest attempt. `facts["config"]` is the first one's."""
+        return dict([self.facts["config"], *self.facts.get("resumed_configs", ())][-1])
+
     def first(self, column: str) -> Any:
         """What the earliest attempt that got so far recorded in a column, or None."""
         return next((attempt[column] for attempt in self.attempts if attempt[column]), None)
@@ -129,6 +141,9 @@ class Run:
             format="run", scan=f"{self._scan_row(scan)['number']} of {len(self.scans)}"
         )
         return pattern
+
+    def observation(self, scan: int) -> Observation:
+        return Observation(self.scans[scan - 1].result, self.pattern(scan))
 
     def analysis_options(self, scan: int | None = None) -> dict[str, Any]:
         return dict(self.scans[self._scan_row(scan)["number"] - 1].options)

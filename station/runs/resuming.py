@@ -1,14 +1,29 @@
 """Whether the rig is still as a stored run left it."""
 
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from fnmatch import fnmatch
+from typing import Any
 
 import numpy as np
 
-from station.errors import StationError
+from station.config import Config
+from station.errors import InputError, StationError
+from station.hardware.ledger import AxisRecord
 from station.hardware.mover import Mover
 from station.hardware.rig import Rig
-from station.runs.reader import Run
+from station.runs.reader import BROKEN_OFF, Run
 from station_drivers import PositionLost
+
+#: Keys that say what a stored sweep, angle or position means, or which point is being sought.
+_FIXED_KEYS = (
+    *("chamber.range_m", "vna.parameter", "vna.channel", "vna.conjugate"),
+    *("vna.start_hz", "vna.stop_hz", "vna.points"),
+    *("analysis.method", "analysis.sector_deg", "analysis.weights", "analysis.*_hz"),
+    *("*.axis", "*.reversed", "*.zero_deg", "*.zero_mm", "*_per_unit", "stage.?"),
+    *("simulation.antenna", "simulation.offset_mm", "simulation.beam_deg"),
+    *("simulation.conjugated", "simulation.table_reversed"),
+)
 
 
 @dataclass(frozen=True)
@@ -51,7 +66,8 @@ def check_instruments(run: Run, rig: Rig) -> None:
 
 def check_stimulus(run: Run, rig: Rig) -> None:
     now = rig.receiver.setup.frequencies_hz
-    then = setup["frequencies_hz"] if (setup := run.first("setup")) else now
+    swept = {row["attempt"] for row in run.scan_rows}
+    then = next((a["setup"]["frequencies_hz"] for a in run.attempts if a["id"] in swept), now)
     if len(then) != now.size or not np.allclose(then, now, rtol=1e-9, atol=0):
         raise StationError(
             f"The analyzer no longer sweeps {len(then)} points from {then[0]:.9g} to "
@@ -59,30 +75,80 @@ def check_stimulus(run: Run, rig: Rig) -> None:
         )
 
 
-def check_position(run: Run, mover: Mover) -> None:
-    """For an axis that is not about to be homed."""
-    places = whereabouts(run)
-    if mover.name not in places:
+def check_changes(run: Run, before: Config, after: Config) -> None:
+    if not (run.scan_rows or run.motions):
         return
-    place, unit = places[mover.name], mover.plan.unit
-    remedy = "When it is safe to move, resume with --home; or start a new run."
-    if place is None or _lost(run, mover.name):
-        raise PositionLost(f"{mover.label} lost its position during this run. {remedy}")
-    low, high = sorted((place.known, place.target))
-    slack = 2 * mover.tolerance
-    # A controller that has restarted reads zero, which may well lie along the last move.
-    zeroed = mover.position == mover.plan.to_station(0.0) and all(
-        abs(mover.position - end) > slack for end in (low, high)
+    old, new = (dict(_flat(config.model_dump(mode="json"))) for config in (before, after))
+    for key in sorted(old.keys() | new.keys()):
+        if old.get(key, "") != new.get(key, "") and any(fnmatch(key, f) for f in _FIXED_KEYS):
+            raise InputError(
+                f"{key} cannot be changed in a run that has begun: what is stored would then "
+                "mean something else. Leave it out, or start a new run."
+            )
+
+
+def first_valid_scan(run: Run) -> int:
+    """The index after the last scan that showed the rig to differ from its counts."""
+    faulted = _scans_until(
+        run, lambda outcome: outcome in ("stage_not_moving", "stage_unpredictable")
     )
-    if not mover.info.manual and (zeroed or not low - slack <= mover.position <= high + slack):
-        left = f"at {low:g}{unit}" if low == high else f"between {low:g} and {high:g}{unit}"
-        raise PositionLost(
-            f"{mover.label} reads {mover.position:g}{unit}, but the run left it {left}. It has "
-            f"restarted or been moved. {remedy}"
-        )
+    flagged = [scan.number for scan in run.scans if "inconsistent" in scan.result.flags]
+    return max([faulted, *flagged])
+
+
+def scans_judged(run: Run) -> int:
+    """How many scans had been made when the run last came to a verdict."""
+    return _scans_until(run, lambda outcome: outcome not in BROKEN_OFF)
+
+
+def _scans_until(run: Run, ended: Callable[[str | None], bool]) -> int:
+    last = max((each["id"] for each in run.attempts if ended(each["outcome"])), default=0)
+    return sum(row["attempt"] <= last and row["result"] is not None for row in run.scan_rows)
+
+
+def account_of(run: Run, mover: Mover) -> AxisRecord | None:
+    """Where the run left an axis, for a PC that has no record of its own."""
+    places = whereabouts(run)
+    if mover.name not in places or run.facts["dry_run"]:
+        return None
+    place = places[mover.name]
+    if place is None or _lost(run, mover.name):
+        return AxisRecord(None, "was lost during this run")
+    low, high = sorted(map(mover.plan.to_controller, (place.known, place.target)))
+    return AxisRecord((low, high))
+
+
+def check_position(run: Run, mover: Mover) -> bool:
+    """For an axis that is not about to be homed. Returns whether it is where the run left it."""
+    place, unit = whereabouts(run).get(mover.name), mover.plan.unit
+    if place is None:
+        return not run.scans
+    low, high = sorted((place.known, place.target))
+    if low - 2 * mover.tolerance <= mover.position <= high + 2 * mover.tolerance:
+        return True
+    if mover.info.manual or mover.reference.vouched:
+        return False
+    mover.reference.lose("has been moved since a run was broken off", anywhere=True)
+    left = f"at {low:g}{unit}" if low == high else f"between {low:g} and {high:g}{unit}"
+    raise PositionLost(
+        f"{mover.label} reads {mover.position:g}{unit}, but the run left it {left}. It has "
+        f"restarted or been moved. {mover.remedy}"
+    )
 
 
 def _lost(run: Run, name: str) -> bool:
-    """A refused resumption records the loss again, so the last word holds until homing."""
-    said = [attempt["lost_axes"] for attempt in run.attempts if attempt["positions"]]
-    return not run.facts["dry_run"] and bool(said) and name in (said[-1] or ())
+    """A loss holds until a homing has finished."""
+    homings = [m for m in run.motions if m["axis"] == name and m["target"] is None]
+    homed_s = max((m["ended_s"] for m in homings if m["ended_s"] is not None), default=-1.0)
+    return any(
+        name in (each["lost_axes"] or ()) and each["positions"] and each["ended_s"] >= homed_s
+        for each in run.attempts
+    )
+
+
+def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value

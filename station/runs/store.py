@@ -4,7 +4,9 @@ import contextlib
 import dataclasses
 import itertools
 import json
+import os
 import sqlite3
+import tempfile
 from collections.abc import Callable, Mapping
 from datetime import datetime
 from pathlib import Path
@@ -38,6 +40,18 @@ def create_run(out: Path | None, runs_folder: Path, facts: Mapping[str, Any]) ->
             f"Cannot start a run in {folder}: {error}. Choose another folder with --out."
         ) from None
     return folder.absolute()
+
+
+def check_runs_folder(folder: Path) -> None:
+    """Refuses a folder in which no run could be started, and leaves nothing behind."""
+    try:
+        existing = next(each for each in (folder, *folder.absolute().parents) if each.exists())
+        os.rmdir(tempfile.mkdtemp(dir=existing))
+    except OSError as error:
+        raise InputError(
+            f"No run can be written to {folder}: {error.strerror}. Make it writable, or set "
+            "chamber.runs_folder."
+        ) from None
 
 
 def _claim(out: Path) -> Path:
@@ -83,6 +97,10 @@ class Store:
             self._writer.check()
         else:
             self._writer.flush()
+
+    def wire_log_trouble(self) -> str | None:
+        error = self._writer.wire_log_failure
+        return f"wire.log has gaps, since it could not be written: {error}" if error else None
 
     def add_fact(self, key: str, value: Any) -> None:
         self._writer.put("INSERT OR REPLACE INTO facts VALUES (?, ?)", key, json.dumps(value))

@@ -31,6 +31,8 @@ class Writer:
         self._rows: deque[tuple[str, Sequence[Any]]] = deque()
         self._queued = self._committed = 0
         self._failure: Exception | None = None
+        #: The log is for bug reports, so the run goes on without it.
+        self.wire_log_failure: OSError | None = None
         self._alive_s = time.monotonic()
         self._closing = False
         self._wake = threading.Event()
@@ -74,9 +76,9 @@ class Writer:
                 try:
                     database = database or self._connect()
                     self._commit(database)
-                    self._append_wire_log()
                 except (sqlite3.Error, OSError) as error:
                     self._failure = error
+                self._append_wire_log()
             with self._progress:
                 self._alive_s = time.monotonic()
                 self._progress.notify_all()
@@ -104,6 +106,9 @@ class Writer:
         self._on_stored(sweeps or 0)
 
     def _append_wire_log(self) -> None:
-        if lines := self._wire_log.drain():
-            with (self._folder / WIRE_LOG).open("a", encoding="utf-8") as file:
-                file.write(lines)
+        try:
+            if lines := self._wire_log.drain():
+                with (self._folder / WIRE_LOG).open("a", encoding="utf-8") as file:
+                    file.write(lines)
+        except OSError as error:
+            self.wire_log_failure = error

@@ -1,32 +1,37 @@
 """Sweep after sweep while the table turns, with timed position readings in between."""
 
+import math
 from collections.abc import Callable
 
 from station.events import Reading, Sweep
 from station.hardware.context import MOST_TRIES
+from station.hardware.leash import LEAD_S
 from station.scanning.pace import REVISIT
 from station.scanning.traverse import Traverse
-from station_drivers import InstrumentError, LinkError, Trace
+from station_drivers import ExtendingAxis, InstrumentError, LinkError, Trace
 
 # More sweeps than this in one step of angle would only fill the disk.
 MOST_SWEEPS_PER_STEP = 40
 _GAP_STEPS = 2.0
+# Each hop costs a stop and a start, so a slow table is given more than its two seconds.
+_HOP_DEG = 10.0
 
 
 class Continuous(Traverse):
     _reached_deg: float
 
-    def walk(self, to_deg: float, until: Callable[[], bool] = lambda: False) -> None:
+    def walk(self, to_deg: float, until: Callable[[], bool] | None = None) -> None:
         """After a fault it stops, goes back to the last angle measured, and carries on."""
         table = self._table
         self._reached_deg = table.position
         failures = 0
-        while abs(to_deg - self._reached_deg) > table.tolerance and not until():
-            before = self._reached_deg
+        while abs(to_deg - self._reached_deg) > table.tolerance and not (until and until()):
+            before, end_deg = self._reached_deg, self._leg_end(to_deg) if until else to_deg
             try:
                 with self._context.spending("measuring in motion"):
-                    self._run_leg(to_deg, until)
-                return
+                    self._run_leg(end_deg, until)
+                if end_deg == to_deg:
+                    return
             except LinkError as error:
                 advanced = abs(self._reached_deg - before) > self.pace.step_deg
                 failures = 1 if advanced else failures + 1
@@ -50,6 +55,15 @@ class Continuous(Traverse):
             here = min(max(self._table.position, low_deg), high_deg)
             self.walk(here + needed if here - low_deg < high_deg - here else here - needed)
 
+    def _leg_end(self, to_deg: float) -> float:
+        """How far to send a table in search of the lobe's edge, if its move cannot be extended."""
+        table = self._table
+        hop_deg = max(_HOP_DEG, LEAD_S * (self.pace.speed or table.speed))
+        way_deg = to_deg - table.position
+        if isinstance(table.axis, ExtendingAxis) or abs(way_deg) < 1.25 * hop_deg:
+            return to_deg
+        return table.position + math.copysign(hop_deg, way_deg)
+
     def _recover(self, error: LinkError) -> None:
         context = self._context
         with context.spending("recovering"):
@@ -58,7 +72,7 @@ class Continuous(Traverse):
             context.notice(f"Stopped, and going back to measure again: {error}", warning=True)
             self._table.move(self._table.clipped(self._reached_deg))
 
-    def _run_leg(self, to_deg: float, until: Callable[[], bool]) -> None:
+    def _run_leg(self, to_deg: float, until: Callable[[], bool] | None) -> None:
         context, table = self._context, self._table
         step_s = self.pace.step_deg / (self.pace.speed or table.speed)
         self._leg += 1
@@ -81,7 +95,7 @@ class Continuous(Traverse):
                 for sweep in placed:
                     self._profile.add(sweep)
                 last, self._reached_deg = now, placed[-1].angle_deg
-                if table.moving and until():
+                if table.moving and until and until():
                     table.stop()
         finally:
             self._place(waiting, last, last)

@@ -35,7 +35,7 @@ def follow_main_lobe(
         to_deg = table.clipped(to_deg)
         reached = profile.covered[direction > 0] if profile.spans else table.position
         if direction * (to_deg - reached) > traverse.pace.step_deg / 2:
-            traverse.walk(to_deg, lambda: not whole_way and passed(direction))
+            traverse.walk(to_deg, None if whole_way else lambda: passed(direction))
 
     start = table.position
     extend(start + 180, +1)

@@ -17,7 +17,6 @@ from station.scanning.timing import timing_covariance_mm2
 
 # Beyond this, revisits could be a whole turn of phase out.
 _MOST_DRIFT_DEG = 120.0
-_FLAT = 0.003
 
 
 class Cut:
@@ -28,8 +27,12 @@ class Cut:
         self._revisits = revisits = fit_revisits(legs, record.frequencies_hz)
         motions = [leg.motion(revisits.delay_s if revisits else 0.0) for leg in legs]
         angles, self._speeds = (np.concatenate(series) for series in zip(*motions, strict=True))
-        self._times_s = np.concatenate([leg.times_s for leg in legs])
-        self._times_s -= self._times_s.mean()
+        self.times_s = np.concatenate([leg.times_s for leg in legs])
+        self._times_s = self.times_s - self.times_s.mean()
+        self._left_out = {
+            "sweeps_left_out": len(record.sweeps) - self.times_s.size,
+            "legs_left_out": len({sweep.leg for sweep in record.sweeps}) - len(legs),
+        }
         values = np.concatenate([leg.values for leg in legs]).T
         if revisits:
             values *= np.exp(-1j * np.outer(revisits.rate(record.frequencies_hz), self._times_s))
@@ -37,8 +40,13 @@ class Cut:
 
     def phase_center(self, **options: Any) -> PhaseCenter:
         result = find_phase_center(self.pattern, **options)
+        result = dataclasses.replace(
+            result,
+            sweeps_left_out=self._left_out["sweeps_left_out"],
+            legs_left_out=self._left_out["legs_left_out"],
+        )
         if self._revisits is None:
-            return _warned(
+            return warned(
                 result,
                 "drift_unknown",
                 "No angle was measured twice, so the drift is unknown. Scan again.",
@@ -50,7 +58,7 @@ class Cut:
         )
         drift = result.drift_deg_per_min or 0.0
         if abs(drift) * np.ptp(self._times_s) / 60 > _MOST_DRIFT_DEG:
-            return _warned(
+            return warned(
                 result,
                 "fast_drift",
                 f"The phase drifts by {drift:.0f}°/min, too fast to remove over so long a scan. "
@@ -108,23 +116,7 @@ def covariance_mm2(result: PhaseCenter) -> np.ndarray:
     return np.array([[result.u_x_mm**2, cross], [cross, result.u_y_mm**2]])
 
 
-def marked_if_featureless(result: PhaseCenter) -> PhaseCenter:
-    """A leak or a cable reads as a perfectly centered antenna."""
-    assert result.pattern is not None
-    row = np.abs(result.pattern.frequencies_hz - result.frequency_hz).argmin()
-    values = result.pattern.values[row]
-    noise = 10 ** (-(result.snr_db or math.inf) / 20)
-    if not result.trusted or values.std() > (1.4 * noise + _FLAT) * abs(values.mean()):
-        return result
-    return _warned(
-        result,
-        "featureless",
-        "The signal does not change as the table turns. Unless the antenna is a centered point "
-        "source, it bypasses the antenna: check the cables and vna.parameter.",
-    )
-
-
-def _warned(result: PhaseCenter, flag: str, warning: str) -> PhaseCenter:
+def warned(result: PhaseCenter, flag: str, warning: str) -> PhaseCenter:
     return dataclasses.replace(
         result, trusted=False, flags=(*result.flags, flag), warnings=(*result.warnings, warning)
     )

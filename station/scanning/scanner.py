@@ -1,6 +1,8 @@
 """One scan from its first motion to its result."""
 
+import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,14 +13,16 @@ from station.events import ScanFinished, ScanStarted
 from station.hardware.context import Context
 from station.hardware.rig import Rig
 from station.result import PhaseCenter
+from station.scanning.agreement import Observation, has_even_level, telling_angle_deg
 from station.scanning.continuous import Continuous
 from station.scanning.coverage import Span, follow_main_lobe, sector_span
-from station.scanning.evaluation import Cut, marked_if_featureless
+from station.scanning.evaluation import Cut
 from station.scanning.pace import TYPICAL_SECTOR_DEG, Pace, choose_pace, scan_time_s
 from station.scanning.profile import NOISE_ONLY_DB, Profile, SignalLost
 from station.scanning.record import ScanRecord
 from station.scanning.stepped import Stepped
 from station.scanning.traverse import Traverse
+from station.scanning.witness import Witness
 
 _MARGIN_DEG = 0.6
 _MOST_EXTENSIONS = 3
@@ -37,6 +41,10 @@ class ScanRequest:
     offset_mm: tuple[float, float] = (0.0, 0.0)
     averages: int = 1
     finer: float = 1.0
+    #: The scans from this index on were of the same antenna, and a disagreement is a fault.
+    same_since: int | None = None
+    #: Whether the stage is likely to move on the result.
+    before_move: bool = False
 
     @property
     def sector_deg(self) -> float | None:
@@ -46,8 +54,14 @@ class ScanRequest:
 class Scanner:
     #: Where in the sweep the main lobe is followed.
     frequency_hz: float
+    tolerance_mm: float
 
-    def __init__(self, config: Config, context: Context, rig: Rig) -> None:
+    def __init__(
+        self, config: Config, context: Context, rig: Rig, recall: Callable[[int], Observation]
+    ) -> None:
+        #: How far the table's angles may be from those of earlier scans, beyond its play.
+        self.zero_doubt_deg = 0.0
+        self._witness = Witness(recall)
         self.finished: list[ScanFinished] = []
         self._config, self._context, self._rig = config, context, rig
         self._peak_power = 0.0
@@ -79,21 +93,62 @@ class Scanner:
             span = follow_main_lobe(traverse, profile, self._rig.table, request.sector_deg)
             traverse = self._fill_in(traverse, record, profile, span, request)
         traverse.revisit(*span)
-        result = self._evaluate(record, request)
+        seen = self._evaluate(record, request)
         for _ in range(0 if request.span_deg else _MOST_EXTENSIONS):
-            if not self._extend(traverse, profile, result, request):
+            if not self._extend(traverse, profile, seen.result, request):
                 break
-            result = self._evaluate(record, request)
-        self._check_signal(traverse, profile, result)
-        if all("featureless" in scan.result.flags for scan in self.finished):
-            result = marked_if_featureless(result)
-
-        stage = self._rig.stage_positions()
+            seen = self._evaluate(record, request)
+        self._check_signal(traverse, profile, seen.result)
+        if request.before_move and self._end_in_view_of_move(traverse, seen):
+            seen = self._evaluate(record, request)
+        result, stage = self._judged(seen, number, request), self._rig.stage_positions()
         self.finished.append(
             ScanFinished(number, result, request.options, stage, request.averages, context.now())
         )
         context.events.emit(self.finished[-1])
+        if "inconsistent" in result.flags:
+            self.lose_axes(stage_too=has_even_level(seen))
+            raise StationError(result.warnings[-1])
         return result
+
+    def lose_axes(self, *, stage_too: bool) -> None:
+        """The signal has shown what no controller can: that a count may be wrong."""
+        for mover in self._rig.movers.values() if stage_too else [self._rig.table]:
+            mover.reference.lose("may have slipped, by the evidence of a scan", anywhere=True)
+
+    def _end_in_view_of_move(self, traverse: Traverse, seen: Observation) -> bool:
+        """An antenna without a lobe, once centered, gives the same scan as dead motors do.
+
+        Only the change of phase during the move tells them apart. Returns whether it turned.
+        """
+        table, result = self._rig.table, seen.result
+        moves = bool(self._rig.stage) and result.trusted and result.magnitude_mm > self.tolerance_mm
+        if not moves or not has_even_level(seen, loosely=True):
+            return False
+        angle_deg = table.clipped(telling_angle_deg(seen, table.position))
+        if abs(angle_deg - table.position) <= traverse.pace.step_deg:
+            return False
+        traverse.end_at(angle_deg)
+        return True
+
+    def _judged(self, seen: Observation, number: int, request: ScanRequest) -> PhaseCenter:
+        table = self._rig.table
+        judge = functools.partial(
+            self._witness.judge,
+            seen,
+            number,
+            stage_mm=self._rig.stage_positions(),
+            play_deg=table.plan.backlash + table.info.resolution + self.zero_doubt_deg,
+            tolerance_mm=self.tolerance_mm,
+        )
+        with self._context.spending("computing"):
+            if request.same_since is not None:
+                return judge(self.finished[request.same_since :])
+            # A script may have changed the antenna on purpose.
+            if "inconsistent" not in (result := judge(self.finished[-1:])).flags:
+                return result
+            self._context.notice(result.warnings[-1], warning=True)
+            return judge([])
 
     def _pace(self, request: ScanRequest) -> Pace:
         # A stage wired backwards doubles the offset.
@@ -162,10 +217,11 @@ class Scanner:
             traverse.walk(end)
         return bool(ends)
 
-    def _evaluate(self, record: ScanRecord, request: ScanRequest) -> PhaseCenter:
+    def _evaluate(self, record: ScanRecord, request: ScanRequest) -> Observation:
         try:
             with self._context.spending("computing"):
-                return Cut(record).phase_center(**request.options)
+                cut = Cut(record)
+                return Observation(cut.phase_center(**request.options), cut.pattern, cut.times_s)
         except InputError as error:
             raise StationError(f"The scan is stored but cannot be analyzed. {error}") from error
 

@@ -10,7 +10,7 @@ _REVISITED_ANGLES = 3
 
 
 class Stepped(Traverse):
-    def walk(self, to_deg: float, until: Callable[[], bool] = lambda: False) -> None:
+    def walk(self, to_deg: float, until: Callable[[], bool] | None = None) -> None:
         self._leg += 1
         start = self._table.position
         if self._profile.spans:
@@ -18,7 +18,7 @@ class Stepped(Traverse):
             low, high = self._profile.covered
             start = high if to_deg > high else low
         for angle in self._grid(start, to_deg)[1 if self._profile.spans else 0 :]:
-            if until():
+            if until and until():
                 return
             self._visit(angle)
 
@@ -34,6 +34,10 @@ class Stepped(Traverse):
         self._leg += 1
         for angle in sorted(sorted(taken, key=lambda a: abs(a - peak))[:_REVISITED_ANGLES]):
             self._visit(angle)
+
+    def end_at(self, angle_deg: float) -> None:
+        self._leg += 1
+        self._visit(angle_deg)
 
     def _grid(self, start: float, end: float) -> list[float]:
         step = math.copysign(self.pace.step_deg, end - start)

@@ -32,7 +32,7 @@ class Traverse(ABC):
         self._leg = max(profile.spans, default=0)
 
     @abstractmethod
-    def walk(self, to_deg: float, until: Callable[[], bool] = lambda: False) -> None:
+    def walk(self, to_deg: float, until: Callable[[], bool] | None = None) -> None:
         """Measure from where the table stands toward an angle, ending early once `until` holds."""
 
     @abstractmethod
@@ -42,6 +42,10 @@ class Traverse(ABC):
     @abstractmethod
     def revisit(self, low_deg: float, high_deg: float) -> None:
         """See to it that enough of a span has been measured twice to show the drift."""
+
+    def end_at(self, angle_deg: float) -> None:
+        """Have the last sweep taken at an angle within the scan."""
+        self.walk(angle_deg)
 
     def _keep(self, sweep: Sweep) -> None:
         self._record.sweeps.append(sweep)

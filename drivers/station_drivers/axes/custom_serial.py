@@ -4,13 +4,14 @@ import contextlib
 import math
 import re
 from collections.abc import Callable
+from typing import cast
 
 from station_drivers.axes.conversation import Conversation, lines_ending
 from station_drivers.axes.custom_serial_options import CustomOptions, fill
 from station_drivers.axes.polled import PolledAxis, fixed, read_options
 from station_drivers.errors import LinkError, PositionLost, SettingsError
 from station_drivers.links import Links
-from station_drivers.protocols import AxisInfo, AxisStatus
+from station_drivers.protocols import Axis, AxisInfo, AxisStatus
 from station_drivers.serial_link import SerialLink
 from station_drivers.settings import AxisSettings
 
@@ -101,14 +102,21 @@ class CustomSerial(PolledAxis):
         )
         self._starting_until_s = -math.inf
 
+    def homes_with(self, other: Axis) -> bool:
+        shares_port = isinstance(other, CustomSerial) and other._tally is self._tally
+        return shares_port and cast(CustomSerial, other)._options.home == self._options.home
+
+    def was_homed(self) -> bool:
+        return True
+
     def _identify(self) -> AxisInfo:
         options = self._options
         if not self._tally.users:
             self._clock.sleep(options.startup_s)
             self._tally.disturbed = True
         self._read()
-        # Opening the port may have restarted it, which is no loss yet.
-        self._fault = None
+        # Opening the port may have restarted it. Whether that is a loss is for the station to say.
+        restarted, self._fault = self._fault is not None, None
         return AxisInfo(
             identity=f"Custom serial controller ({options.move})",
             resolution=self._resolution,
@@ -117,6 +125,8 @@ class CustomSerial(PolledAxis):
             reports_in_motion=options.reports_in_motion,
             sets_speed="{speed}" in options.move,
             poll_interval_s=options.poll_interval_s,
+            counts_from_power_up=True,
+            restarted=restarted,
         )
 
     def _poll(self) -> AxisStatus:
@@ -176,6 +186,6 @@ class CustomSerial(PolledAxis):
     def _screen(self, line: str) -> bool:
         options = self._options
         if options.banner and options.banner in line:
-            self._note("has restarted, so its position is lost. Home it.", PositionLost)
+            self._note("has restarted, so its position is lost.", PositionLost)
             return True
         return any(re.fullmatch(options.form(each), line) for each in options.ignored_replies)

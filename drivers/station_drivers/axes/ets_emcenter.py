@@ -87,6 +87,8 @@ class EtsEmCenter(PolledAxis):
             limits=self._limits(),
             reports_in_motion=self._rotary,
             sets_speed=top_speed is not None,
+            # It keeps its encoder's count without power, and says so if it has not.
+            absolute=True,
         )
 
     def _find_form(self) -> str:

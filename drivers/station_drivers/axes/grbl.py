@@ -11,7 +11,7 @@ from station_drivers.axes.grbl_replies import AXIS_LETTERS
 from station_drivers.axes.polled import read_options
 from station_drivers.errors import LinkError, SettingsError
 from station_drivers.links import Links
-from station_drivers.protocols import Axis, AxisInfo, AxisStatus
+from station_drivers.protocols import Axis, AxisInfo, AxisStatus, HomeSwitch
 from station_drivers.serial_link import SerialLink
 from station_drivers.settings import AxisSettings, DriverOptions
 
@@ -30,7 +30,7 @@ class Grbl:
 
     def __init__(self, settings: AxisSettings, links: Links) -> None:
         self._options = read_options(self.Options, settings)
-        self._name = settings.name
+        self._name, self._rotary = settings.name, settings.rotary
         self._letter = (settings.axis or "X").upper()
         if self._letter not in set(AXIS_LETTERS):
             raise SettingsError(
@@ -70,6 +70,7 @@ class Grbl:
                 "enable it there (Grbl: HOMING_SINGLE_AXIS_COMMANDS; grblHAL: add 2 to $22)."
             )
         board.connected.add(self._letter)
+        switch = profile.passable_switch(index) if self._rotary else None
         return AxisInfo(
             identity=f"{profile.firmware} {profile.version}, axis {self._letter}",
             resolution=self._resolution,
@@ -81,17 +82,31 @@ class Grbl:
             reports_in_motion=True,
             sets_speed=True,
             poll_interval_s=self._options.poll_interval_s,
+            counts_from_power_up=True,
+            restarted=board.restarted,
+            home_switch=HomeSwitch(*switch) if switch else None,
         )
 
     def home(self, timeout_s: float) -> None:
         command = f"$H{self._letter}" if self._options.home_alone else "$H"
         self._connected().home(self._letter, command, timeout_s)
 
+    def homes_with(self, other: Axis) -> bool:
+        same_board = isinstance(other, Grbl) and other._board is self._board
+        return same_board and not self._options.home_alone
+
+    def was_homed(self) -> bool:
+        return self._letter in self._board.last_homed
+
     def start_move(self, target: float, speed: float | None = None) -> None:
         self._connected().start([self._goal(target, speed)])
 
     def start_moves(self, moves: Sequence[tuple[Axis, float, float | None]]) -> None:
         self._connected().start([cast(Grbl, axis)._goal(to, speed) for axis, to, speed in moves])
+
+    def extend_moves(self, moves: Sequence[tuple[Axis, float, float | None]]) -> bool:
+        goals = [cast(Grbl, axis)._goal(to, speed) for axis, to, speed in moves]
+        return self._connected().extend(goals)
 
     def status(self) -> AxisStatus:
         place, moving = self._connected().read(self._letter)

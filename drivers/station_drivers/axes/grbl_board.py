@@ -31,8 +31,12 @@ from station_drivers.errors import (
 from station_drivers.serial_link import SerialLink
 
 _PROFILE_READINGS = 5
+# More than a step of any axis, by which the end of homing is rounded.
+_SAME_PLACE = 0.1
 # The work offset is in every 10th report at rest and every 30th in motion.
 _REPORTS_FOR_OFFSET = 70
+# Reports round the feed to whole units a minute.
+_FEED_ROUNDING = 1.0
 _UNLOCK_ADVICE = (
     "If it has no home switches, check where it stands and set the option unlock = true."
 )
@@ -51,6 +55,9 @@ class Goal:
 class Move:
     goals: Sequence[Goal]
     starting_until_s: float = math.inf
+    #: The highest feed reported, and whether the latest lay below it.
+    top_feed: float = 0.0
+    braking: bool = False
 
 
 class Board:
@@ -66,6 +73,10 @@ class Board:
         self.locked = False
         #: Axes that the controller might move although they have no reference.
         self.unhomed: set[str] = set()
+        #: Whether opening the port restarted it.
+        self.restarted = False
+        #: The letters that the latest homing took in.
+        self.last_homed: set[str] = set()
         self.move: Move | None = None
         #: What the latest report said of the axes that did not ask for it. Any command voids it.
         self.overheard: dict[str, tuple[tuple[float, ...], bool]] = {}
@@ -81,8 +92,9 @@ class Board:
         """Leaves the controller at rest, since in motion it will not say what it is."""
         self.link.open()
         self._dialogue.in_step = self._just_homed = False
-        self._offset = None
+        self._offset, restarts = None, self._dialogue.restarts
         report = self._come_to_rest(1.5 * self.link.timeout_s)
+        self.restarted = self._dialogue.restarts > restarts
         alarmed = report.state == "Alarm"
         if alarmed:
             # A limit alarm from before our time bars $H and $X, and stalls FluidNC's $I.
@@ -142,6 +154,8 @@ class Board:
         arrived = all(abs(place[g.index] - g.target) <= g.resolution for g in move.goals)
         if report.in_motion:
             move.starting_until_s = -math.inf
+            move.top_feed = max(move.top_feed, report.feed or 0.0)
+            move.braking = report.feed is not None and report.feed < move.top_feed - _FEED_ROUNDING
         elif asked_s >= move.starting_until_s or (arrived and self.profile.firmware != "FluidNC"):
             self.move = None
         return {goal.letter for goal in move.goals} if self.move else set()
@@ -161,14 +175,25 @@ class Board:
                 f"{self.link.label} is not homed, or is locked by an alarm. Home it. "
                 + ("It refuses to be unlocked." if self.may_unlock else _UNLOCK_ADVICE)
             )
-        self.move = move = Move(goals)
+        self._jog(Move(goals))
+
+    def extend(self, goals: Sequence[Goal]) -> bool:
+        """A hold button cancels a jog, and a further one would then start the axis again."""
+        if self.move and self.move.braking:
+            return False
+        self._prepare(goals[0].letter)
+        self._jog(Move(goals, top_feed=self.move.top_feed if self.move else 0.0))
+        return True
+
+    def _jog(self, move: Move) -> None:
+        under_way, self.move, goals = self.move, move, move.goals
         self._just_homed = False
         words = " ".join(f"{goal.letter}{goal.target:z.4f}" for goal in goals)
         feed = max(60 * math.hypot(*(goal.speed for goal in goals)), 0.001)
         try:
             self._dialogue.command(f"$J=G21 G90 G53 {words} F{feed:.3f}")
         except Refused:
-            self.move = None
+            self.move = under_way
             raise
         finally:
             move.starting_until_s = self.link.clock.now() + STARTING_S
@@ -179,10 +204,11 @@ class Board:
                 f"{self.link.label} has homing disabled ($22). Fit home switches and enable it, "
                 "or put the axis at its zero and restart the controller."
             )
-        self._come_to_rest(PATIENCE_S)
+        before = self._come_to_rest(PATIENCE_S).place
         if self._just_homed:
             return
-        self._homing = True
+        self._homing, self.last_homed = True, set()
+        self._dialogue.announced_homed.clear()
         try:
             self._dialogue.command(command, timeout_s)
         except LinkError as error:
@@ -199,7 +225,27 @@ class Board:
         self._just_homed = command == "$H"
         # After one axis's homing, the alarm may stay until the others have had theirs.
         self.locked = not self._just_homed
-        self.read(letter)
+        place, _ = self.read(letter)
+        self.last_homed = set(command[2:]) or self._homed_by_cycle(before, place)
+
+    def _homed_by_cycle(self, before: tuple[float, ...], place: tuple[float, ...]) -> set[str]:
+        """`$H` unlocks every axis, but references only those of the homing cycle."""
+        profile, report = self.profile, self._dialogue.glimpse
+        if told := profile.homing_cycle() or self._dialogue.announced_homed:
+            return set(told)
+        assert report is not None
+        changed = [old != new for old, new in zip(before, report.place, strict=False)]
+        # Grbl does not say. An axis that it left out keeps its count, where no homing ends.
+        homes_to_zero = not any(at for at, moved in zip(place, changed, strict=False) if moved)
+        return {
+            letter
+            for index, (letter, at, moved) in enumerate(
+                zip(profile.letters, place, changed, strict=False)
+            )
+            if moved
+            or abs(at - profile.home_position(index)) < _SAME_PLACE
+            or (homes_to_zero and not at)
+        }
 
     def halt(self) -> None:
         glimpse = self._dialogue.glimpse
@@ -242,7 +288,7 @@ class Board:
             self._offset = None
             # The banner that we took for our own reset's may have been a restart's.
             if not any(report.place) and (move or (before and any(before.place))):
-                self._lose(f"{self.link.label} may have restarted: it reads 0. Home it.")
+                self._lose(f"{self.link.label} may have restarted: it reads 0.")
         return report
 
     def _abandon_homing(self) -> bool:

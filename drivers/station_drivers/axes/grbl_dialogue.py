@@ -41,7 +41,9 @@ class Dialogue:
         self.wants_reset = False
         #: The latest report of any age.
         self.glimpse: Report | None = None
-        self.resets = 0
+        self.resets = self.restarts = 0
+        #: The letters that FluidNC has announced as homed.
+        self.announced_homed: set[str] = set()
         self._on_loss = on_loss
         self._round = 0
         self._probed = False
@@ -162,11 +164,14 @@ class Dialogue:
         if is_banner(line):
             if not self._banners_owed:
                 self.wants_reset = False
+                self.restarts += 1
                 self.lose("has restarted")
             self._banners_owed -= 1
             return ""
         if line.startswith("ALARM:") and line not in _REMINDERS:
             self.lose(f"is in alarm ({explain(line[:12])})")
+        if line.startswith("[MSG:Homed:"):
+            self.announced_homed |= set(line.removeprefix("[MSG:Homed:").rstrip("]"))
         if "reset to continue" in line.lower():
             self.wants_reset = True
         # A line that starts with ">" is the result of a start-up line.
@@ -175,7 +180,7 @@ class Dialogue:
     def lose(self, what: str) -> NoReturn:
         message = (
             f"{self.link.label} {what}, so its position is lost. "
-            "Check its power and limit switches, then home it."
+            "Check its power and limit switches."
         )
         self.in_step = False
         self._on_loss(message)

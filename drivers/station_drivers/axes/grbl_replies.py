@@ -14,6 +14,9 @@ _REPORT = re.compile(
     re.ASCII,
 )
 _OFFSET = re.compile(rf"\|WCO:({_PLACE})(?:\||$)", re.ASCII)
+_FEED = re.compile(r"\|FS?:(\d{1,9}(?:\.\d{1,4})?)", re.ASCII)
+#: grblHAL lists the axes of each pass of its homing cycle in these settings, as bits.
+_HOMING_PASSES = range(44, 50)
 _SETTING = re.compile(r"\$(\d{1,4})=(-?\d{1,9}(?:\.\d{1,9})?)", re.ASCII)
 # Either half gives a banner away, should noise have spoilt the other. The rest is an ESP32 booting.
 _BANNER = re.compile(r"^Grbl(HAL)? \d|for help\]|^rst:0x|^\[MSG:INFO: FluidNC v")
@@ -50,6 +53,8 @@ class Report:
     offset: tuple[float, ...] | None
     #: Whether it says in so many words that the controller has not been homed.
     unhomed: bool
+    #: The present speed along the path, in units a minute.
+    feed: float | None = None
 
     @property
     def in_motion(self) -> bool:
@@ -78,12 +83,37 @@ class Profile:
             return "H" in self.build_flags
         return self.firmware == "FluidNC" or bool(int(self.settings.get(22, 0)) & 2)
 
+    def homing_cycle(self) -> set[str] | None:
+        """The letters that `$H` homes, or None if the settings do not say."""
+        if self.firmware != "grblHAL" or _HOMING_PASSES[0] not in self.settings:
+            return None
+        masks = [int(self.settings.get(number, 0)) for number in _HOMING_PASSES]
+        return {name for i, name in enumerate(self.letters) if any(m >> i & 1 for m in masks)}
+
+    def passable_switch(self, index: int) -> tuple[int, float] | None:
+        """The homing direction and where it ends, unless hard limits bar the far side."""
+        if not self.can_home or int(self.settings.get(21, 1)) & 1 or self.firmware == "FluidNC":
+            return None
+        return -1 if int(self.settings.get(23, 0)) >> index & 1 else 1, self.home_position(index)
+
+    def home_position(self, index: int) -> float:
+        """What an axis of Grbl or grblHAL reads once it has pulled off its switch."""
+        if self._zero_at_switch():
+            return 0.0
+        pull_off = self.settings.get(27, 0.0)
+        if int(self.settings.get(23, 0)) >> index & 1:
+            return pull_off - abs(self.settings.get(130 + index, 0.0))
+        return -pull_off
+
+    def _zero_at_switch(self) -> bool:
+        return "Z" in self.build_flags or bool(int(self.settings.get(22, 0)) & 8)
+
     def soft_limits(self, index: int) -> tuple[float, float] | None:
         travel = abs(self.settings.get(130 + index, 0.0))
         # FluidNC places the range by keys of its own, which `$$` does not show.
         if not self.settings.get(20) or not travel or self.firmware == "FluidNC":
             return None
-        zero_at_switch = "Z" in self.build_flags or int(self.settings.get(22, 0)) & 8
+        zero_at_switch = self._zero_at_switch()
         # With hard limits on, grblHAL also keeps its pull-off distance from the switches.
         guarded = self.firmware == "grblHAL" and int(self.settings.get(21, 0)) & 1
         margin = self.settings.get(27, 0.0) if guarded else 0.0
@@ -99,7 +129,8 @@ def parse_report(line: str) -> Report | None:
     state, detail, frame, place, fields = match.groups()
     offset = _OFFSET.search(fields) if frame == "W" else None
     shift = _numbers(offset[1]) if offset else None
-    return Report(state, detail, _numbers(place), frame == "W", shift, "|H:0" in fields)
+    feed = float(found[1]) if (found := _FEED.search(fields)) else None
+    return Report(state, detail, _numbers(place), frame == "W", shift, "|H:0" in fields, feed)
 
 
 def parse_profile(lines: Iterable[str]) -> Profile | None:

@@ -88,6 +88,7 @@ class NewportEsp(PolledAxis):
             reports_in_motion=True,
             sets_speed=True,
             poll_interval_s=0.05,
+            counts_from_power_up=True,
         )
 
     def _poll(self) -> AxisStatus:

@@ -76,6 +76,7 @@ class Rotctld(PolledAxis):
             resolution=self._options.tolerance,
             limits=self._limits,
             reports_in_motion=self._options.reports_in_motion,
+            absolute=True,
         )
 
     def _poll(self) -> AxisStatus:

@@ -11,13 +11,17 @@ from station_drivers.axes.conversation import Question
 from station_drivers.axes.polled import PolledAxis, read_axis, read_options
 from station_drivers.errors import InstrumentError, MotionFault, PositionLost, SettingsError
 from station_drivers.links import Links
-from station_drivers.protocols import AxisInfo, AxisStatus
+from station_drivers.protocols import AxisInfo, AxisStatus, HomeSwitch
 from station_drivers.serial_link import SerialLink
 from station_drivers.settings import AxisSettings, DriverOptions
 
 _USUAL_STEPS_PER_S = 2000
 _MOST_STEPS_PER_S = 6000
 _HOMING_STEPS_PER_S = 600
+# Degrees. The manual backs a rotary table out of its magnet's field, which is some degrees wide.
+_USUAL_BACK_OFF = 10.0
+# Added to the time that a bounded search takes at its speed, for the ramp.
+_RAMP_S = 0.5
 _MOST_STEPS = 8_388_607
 _POSITION = r"[-+]?\d{7}"
 _STATE = Question("V", "[RBJb]")
@@ -79,6 +83,10 @@ class VelmexVxm(PolledAxis):
         if self._options.home_toward:
             self._controller.with_switch.add(self._motor)
         self._restarts = 0
+        self._rotary = settings.rotary
+        self._direction = -1 if self._options.home_toward == "negative" else 1
+        #: For the next homing: the run-up, how far to search, and how far to back off.
+        self._search = self._free_search = (0.0, math.inf, self._options.home_back_off)
         link = SerialLink(settings, links, model=f"Velmex VXM motor {self._motor}", baud_rate=9600)
         super().__init__(link, links, _read_reply, "D")
 
@@ -90,6 +98,14 @@ class VelmexVxm(PolledAxis):
                 self._port.write("Q")
         super().close()
 
+    def home_within(self, timeout_s: float, *, run_up: float, reach: float, room: float) -> None:
+        back_off = min(self._options.home_back_off or _USUAL_BACK_OFF, room)
+        self._search = run_up, reach, back_off
+        try:
+            self.home(timeout_s + (run_up + reach + 2 * back_off) / self._homing_speed())
+        finally:
+            self._search = self._free_search
+
     def _identify(self) -> AxisInfo:
         # Going on-line a second time would hide a restart from those already connected.
         if not self._port.users:
@@ -99,14 +115,17 @@ class VelmexVxm(PolledAxis):
         self._restarts = self._controller.restarts
         self._busy()
         self._raise_fault()
+        has_switch = self._options.home_toward is not None
         return AxisInfo(
             identity="Velmex VXM",
             resolution=1 / self._scale,
             top_speed=self._remember_speed(self._top_rate) / self._scale,
             homed=self._motor not in self._controller.unhomed,
-            can_home=self._options.home_toward is not None,
+            can_home=has_switch,
             reports_in_motion=self._live,
             sets_speed=True,
+            counts_from_power_up=True,
+            home_switch=HomeSwitch(self._direction) if self._rotary and has_switch else None,
         )
 
     def _poll(self) -> AxisStatus:
@@ -137,18 +156,29 @@ class VelmexVxm(PolledAxis):
         self._busy()
         self._go_on_line()
         self._restarts, self._fault = self._controller.restarts, None
-        sign = -1 if self._options.home_toward == "negative" else 1
-        to_switch = f"I{self._motor}M{'-0' if sign < 0 else '0'}"
-        self._run(to_switch, _HOMING_STEPS_PER_S)
-        found = self._await_rest(deadline).position
-        if back_off := self._options.home_back_off:
-            self._index(round((found - sign * back_off) * self._scale), _HOMING_STEPS_PER_S)
-            self._await_rest(deadline)
-            self._run(to_switch, _HOMING_STEPS_PER_S)
-            self._await_rest(deadline)
+        run_up, reach, back_off = self._search
+        if run_up:
+            self._back_away(run_up, deadline)
+        self._seek_switch(reach, deadline)
+        if back_off:
+            self._back_away(back_off, deadline)
+            self._seek_switch(min(reach, _USUAL_BACK_OFF) + back_off, deadline)
         self._run(f"IA{self._motor}M-0", self._top_rate)
         self._await_rest(deadline)
         self._controller.unhomed.discard(self._motor)
+
+    def _back_away(self, distance: float, deadline: float) -> None:
+        target = self._await_rest(deadline).position - self._direction * distance
+        self._index(round(target * self._scale), _HOMING_STEPS_PER_S)
+        self._await_rest(deadline)
+
+    def _seek_switch(self, reach: float, deadline: float) -> None:
+        """Bounded by time, since motors 3 and 4 cannot be read while they move."""
+        self._run(f"I{self._motor}M{'-0' if self._direction < 0 else '0'}", _HOMING_STEPS_PER_S)
+        self._await_rest(min(deadline, self._clock.now() + reach / self._homing_speed() + _RAMP_S))
+
+    def _homing_speed(self) -> float:
+        return min(_HOMING_STEPS_PER_S, self._top_rate) / self._scale
 
     def _write_speed(self, setting: float) -> None:
         self._run("", setting)
@@ -194,8 +224,7 @@ class VelmexVxm(PolledAxis):
             controller.on_line = False
         if self._restarts != controller.restarts or not controller.on_line:
             self._note(
-                "is back in jog mode, as after a restart, which zeroes its count. Home it, or "
-                "put it back in place and start again.",
+                "is back in jog mode, as after a restart, which zeroes its count.",
                 PositionLost,
             )
         return state in "Bb"

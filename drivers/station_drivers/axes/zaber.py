@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from pydantic import Field
@@ -10,7 +11,7 @@ from station_drivers.axes.conversation import lines_ending
 from station_drivers.axes.polled import PolledAxis, positive, read_axis, read_options
 from station_drivers.errors import InstrumentError, MotionFault, PositionLost
 from station_drivers.links import Links
-from station_drivers.protocols import AxisInfo, AxisStatus
+from station_drivers.protocols import Axis, AxisInfo, AxisStatus
 from station_drivers.serial_link import SerialLink
 from station_drivers.settings import AxisSettings, DriverOptions
 
@@ -70,6 +71,14 @@ class Zaber(PolledAxis):
         self._message_ids = itertools.cycle(range(100))
         link = SerialLink(settings, links, model=f"Zaber device {name}", baud_rate=115_200)
         super().__init__(link, links, lines_ending(b"\r\n"), _framed(f"{self._address} stop"))
+
+    def extend_moves(self, moves: Sequence[tuple[Axis, float, float | None]]) -> bool:
+        """A new target replaces the old one without a stop."""
+        ((_, target, speed),) = moves
+        self._refuse_if_halted()
+        self._move(target, speed)
+        self._target = target
+        return True
 
     def _identify(self) -> AxisInfo:
         scale = self._options.steps_per_unit

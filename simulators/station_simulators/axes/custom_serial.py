@@ -66,6 +66,13 @@ class CustomSerialSimulator(LineController):
         self.command_end = "|".join(map(re.escape, sorted(ends, key=len, reverse=True)))
         self.reply_end = self._axes[0].options["reply_end"]
         self._awake_s = 0.0
+        #: Like an Arduino, which restarts when its port is opened.
+        self.reboots_on_open = False
+
+    def connected(self) -> None:
+        super().connected()
+        if self.reboots_on_open:
+            self.reboot()
 
     def reboot(self) -> None:
         self._awake_s = self.wire.timeline.now() + _BOOT_S

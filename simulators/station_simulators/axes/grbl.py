@@ -37,12 +37,17 @@ class GrblSimulator:
         self._homes_one_axis = alone or self.dialect is FLUIDNC
         if self.dialect is GRBLHAL:
             self.settings[22] += ONE_AXIS * alone + HOMING_REQUIRED * (not unlock)
+            self.settings[44] = sum(1 << self.machine.letters.index(n) for n in self.machine.cycle)
+        if not all(axis.has_switch for axis in axes):
+            self.settings[22] = 0
         self._unhomed = set(self.machine.fitted if any(not axis.homed for axis in axes) else ())
         self._last_alarm = 0
         #: Like an Arduino, which restarts when its port is opened.
         self.reboots_on_open = False
         self._booting = False
         self._epoch = 0
+        for letter in self._unhomed:
+            self.machine.motors[letter].relabel(0.0)
         self._forget()
         if self._unhomed and self._locks_at_start():
             self.machine.state = "Alarm"
@@ -61,7 +66,8 @@ class GrblSimulator:
         return self.settings.has(22, HOMING_REQUIRED if self.dialect is GRBLHAL else 1)
 
     def _must_home(self) -> bool:
-        return bool(self._unhomed) and self.dialect is not CLASSIC and self._locks_at_start()
+        unhomed = self._unhomed.intersection(self.machine.cycle)
+        return bool(unhomed) and self.dialect is not CLASSIC and self._locks_at_start()
 
     def connected(self) -> None:
         self._typed = ""
@@ -96,7 +102,7 @@ class GrblSimulator:
     def _at_once(self, character: str) -> None:
         machine = self.machine
         if character == "?" or (character == "\x87" and self.dialect is GRBLHAL):
-            homed = "" if character == "?" else f"|H:{not self._unhomed:d}"
+            homed = "" if character == "?" else f"|H:{self._unhomed.isdisjoint(machine.cycle):d}"
             if not (self.dialect is CLASSIC and machine.state == "Home" and self._owes_ok):
                 self._say(self._reporter.report(homed))
         elif character == "\x18":
@@ -192,12 +198,16 @@ class GrblSimulator:
             raise Rejected(gcode.BAD_COMMAND)
 
         def homed() -> None:
-            self._unhomed -= set(letters or machine.letters)
+            self._unhomed -= set(letters or machine.cycle)
+            if self.dialect is FLUIDNC:
+                self._say(f"[MSG:Homed:{letters or machine.cycle}]")
             machine.state = "Alarm" if self._must_home() else "Idle"
             self._finish_line()
 
         self._owes_ok, self._after_motion = True, homed
-        machine.home(letters or machine.letters)
+        # Its pull-off from the switch is all that tells a homed axis of Grbl from one left out.
+        pulls_off = self.dialect is CLASSIC and machine.cycle != machine.letters
+        machine.home(letters or machine.cycle, -self.settings[27] if pulls_off else 0.0)
         if self.dialect is GRBLHAL:
             self._say(self._reporter.report())
 
@@ -245,7 +255,7 @@ class GrblSimulator:
             if self.dialect is not FLUIDNC:
                 raise Rejected(gcode.JOG_TOO_FAR)
             move.targets[name] = allowed
-        self.machine.queue.append(move)
+        self.machine.add(move)
         if move.jog and self.dialect is not FLUIDNC:
             self.machine.begin()
         else:

@@ -22,6 +22,10 @@ class Settings(dict[int, float]):
         for index, motor in enumerate(motors):
             mechanics = motor.mechanics
             travel = mechanics.limits[1] - mechanics.limits[0]
+            if mechanics.home_toward:
+                # A switch that the table can pass is no limit switch.
+                self[21] = 0
+                self[23] += (mechanics.home_toward < 0) << index
             self[100 + index] = 1 / mechanics.step
             self[110 + index] = mechanics.top_speed * 60
             self[120 + index] = mechanics.acceleration

@@ -35,8 +35,9 @@ class Stepper(Drive):
         elif name == "I" and steps:
             self.move_to(self.position() + steps / self.scale, speed)
         elif name == "I" and self.options.get("home_toward"):
-            shaft = self.motor.shaft(self.motor.timeline.now())
-            self.move_to(self.motor.position() - shaft, speed)
+            # A slide's switch is at the end of its travel; a table's may be a turn away.
+            direction = (-1 if text == "-0" else 1) if self.rotary else 0
+            self.move_to(self.motor.position() + self.motor.way_to_switch(direction), speed)
         elif name == "I":
             self.move_to(-_ENDLESS if text == "-0" else _ENDLESS, speed)
 

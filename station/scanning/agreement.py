@@ -1,0 +1,235 @@
+"""Whether a scan is what earlier scans of the same antenna predict.
+
+A stepper without power, or one that slips, leaves its controller's count in order. Only the
+signal can tell: seen from its own phase center, an antenna looks the same wherever it stands.
+"""
+
+import cmath
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from station.analysis.geometry import (
+    curvature_per_mm,
+    path_factor,
+    view_from,
+    wavenumber_per_mm,
+)
+from station.pattern import ComplexArray, FloatArray, Pattern
+from station.result import PhaseCenter
+
+#: The rms share by which two scans of a sound rig differ, apart from the terms named below.
+_SHAPE_FLOOR = 0.03
+#: More than an analyzer and its cables drift in level within a run, in decibels.
+_LEVEL_DB = 1.0
+#: The share by which a move changes echoes of about −15 dB, where the sweep cannot show them.
+_UNSEEN_ECHO = 0.25
+#: A sweep shows echoes if it is this wide, as a share of its frequency.
+_ECHO_BANDWIDTH = 0.02
+#: Frequencies within this share of the result's are compared, and at most this many.
+_BAND, _MOST_FREQUENCIES = 0.1, 21
+#: The sector is compared in this many parts, each averaged over this many points.
+_PARTS, _POINTS_IN_PART = 24, 10
+#: Multiples of the stated curvature that are tried: a conjugated receiver turns its sign, and
+#: the range may be stated wrongly. If none is stated, they apply to a range of 3 m.
+_CURVATURES, _USUAL_CURVATURE_PER_MM = (1.0, -1.0, 0.0, 0.5, 2.0, -2.0, 4.0), 1 / 3000
+#: The share by which a signal may vary beyond its noise, and still count as unchanging.
+_FLAT = 0.003
+#: The sweeps within this many seconds of a scan's end or start give the phase there.
+_SEAM_S = 3.0
+#: A move shows in the phase if it changes it by this many times what is allowed.
+_VISIBLE = 3.0
+
+
+@dataclass(frozen=True)
+class Observation:
+    """A finished scan: its pattern without any gate, in the order measured."""
+
+    result: PhaseCenter
+    pattern: Pattern
+    #: The run's time of each sample, for a scan of the present attempt.
+    times_s: FloatArray | None = None
+
+    @property
+    def center_mm(self) -> complex:
+        return complex(self.result.x_mm, self.result.y_mm)
+
+    @property
+    def noise(self) -> float:
+        """The rms noise of one sample, as a share of the peak."""
+        return float(10 ** (-(self.result.snr_db or math.inf) / 20))
+
+    def rows(self) -> list[int]:
+        distance_hz = np.abs(self.pattern.frequencies_hz - self.result.frequency_hz)
+        near = np.flatnonzero(distance_hz <= distance_hz.min() + _BAND * self.result.frequency_hz)
+        return [int(row) for row in near[:: -(-near.size // _MOST_FREQUENCIES)]]
+
+    def centered(self, rows: list[int], curvature: float) -> tuple[FloatArray, ComplexArray]:
+        """Angles in degrees and values [row, sample], both as seen from the phase center."""
+        view = view_from([self.center_mm], np.radians(self.pattern.angles_deg), curvature)
+        factor = path_factor(view, wavenumber_per_mm(self.pattern.frequencies_hz[rows]))
+        return np.degrees(view.angles_rad[0]), self.pattern.values[rows] * factor
+
+    def own_row(self) -> int:
+        return int(np.abs(self.pattern.frequencies_hz - self.result.frequency_hz).argmin())
+
+
+def has_even_level(scan: Observation, *, loosely: bool = False) -> bool:
+    """Whether the level is the same all over the sector: `loosely`, as far as two scans agree."""
+    seen_deg, values = scan.centered([scan.own_row()], curvature_per_mm(scan.result.range_m))
+    inside = np.abs((seen_deg - scan.result.beam_deg + 180) % 360 - 180) <= scan.result.sector_deg
+    level = np.abs(values[0, inside] if inside.any() else values[0])
+    return bool(
+        level.std() <= (1.4 * scan.noise + (_SHAPE_FLOOR if loosely else _FLAT)) * level.mean()
+    )
+
+
+def is_featureless(scan: Observation, tolerance_mm: float) -> bool:
+    """Whether nothing in the scan shows that the antenna turned. It then reads as centered."""
+    values, result = scan.pattern.values[scan.own_row()], scan.result
+    if values.std() <= (1.4 * scan.noise + _FLAT) * abs(values.mean()):
+        return True
+    # A phase that wanders is no sign of turning, unless it fits an offset.
+    wanders = math.radians(result.rms_phase_deg or 0.0) > 2 * scan.noise + _FLAT
+    return has_even_level(scan) and wanders and result.magnitude_mm <= tolerance_mm
+
+
+def disagreement(earlier: Observation, later: Observation, play_deg: float) -> str | None:
+    """How `later` differs from `earlier`, in words, if by more than a sound rig explains."""
+    rows, grid_deg = earlier.rows(), _common_angles(earlier, later)
+    if grid_deg is None:
+        return None
+    stated = curvature_per_mm(earlier.result.range_m)
+    farthest_mm = max(abs(earlier.center_mm), abs(later.center_mm))
+    curvatures = [stated, *(each * (stated or _USUAL_CURVATURE_PER_MM) for each in _CURVATURES)]
+    moved_mm = abs(later.center_mm - earlier.center_mm)
+    moved = moved_mm * float(wavenumber_per_mm(earlier.result.frequency_hz)) > math.radians(10)
+    comparisons = [
+        _compare(
+            _on_grid(earlier, rows, curvature, grid_deg),
+            _on_grid(later, rows, curvature, grid_deg),
+            grid_deg,
+        )
+        for curvature in (curvatures if moved else curvatures[:1])
+        if abs(curvature) * farthest_mm < 0.9
+    ]
+    if not comparisons:
+        return None
+    misfit, ripple, slope_per_deg, gain = min(comparisons)
+    swept_hz = earlier.pattern.frequencies_hz[rows]
+    shows_echoes = len(rows) > 4 and np.ptp(swept_hz) > _ECHO_BANDWIDTH * swept_hz[0]
+    echoes = 2 * ripple + (_UNSEEN_ECHO if moved and not shows_echoes else 0.0)
+    gain_db = 20 * math.log10(gain)
+    if abs(gain_db) > _LEVEL_DB + 20 * math.log10(1 + echoes):
+        return f"it is {abs(gain_db):.1f} dB {'stronger' if gain_db > 0 else 'weaker'}"
+    step_deg = max(
+        float(np.median(np.diff(np.unique(s.pattern.angles_deg.round(1)))))
+        for s in (earlier, later)
+    )
+    sampling = (slope_per_deg * step_deg) ** 2 / 2 + 2 * math.hypot(earlier.noise, later.noise)
+    allowed = _SHAPE_FLOOR + slope_per_deg * play_deg + sampling + echoes
+    if misfit > allowed:
+        return f"its pattern differs by {misfit:.0%}, where {allowed:.0%} could be explained"
+    return None
+
+
+def seam(
+    earlier: Observation, later: Observation, tolerance_mm: float, *, moved: bool
+) -> Literal["continuous", "broken", "unknown"]:
+    """Whether the phase went on from one scan to the next as their two centers require.
+
+    The table stands still in between, so a move shows as a change in the path to the probe.
+    """
+    if earlier.times_s is None or later.times_s is None:
+        return "unknown"
+    rows, curvature = earlier.rows(), curvature_per_mm(earlier.result.range_m)
+    wavenumbers = wavenumber_per_mm(earlier.pattern.frequencies_hz[rows])
+    ends = earlier.times_s >= earlier.times_s.max() - _SEAM_S
+    starts = later.times_s <= later.times_s.min() + _SEAM_S
+    seam_s = float(earlier.times_s.max() + later.times_s.min()) / 2
+
+    def at_seam(scan: Observation, times_s: FloatArray, near: np.ndarray) -> ComplexArray:
+        # A pattern has had its drift taken out, about the middle of its scan.
+        drifted = math.radians(scan.result.drift_deg_per_min or 0) / 60 * (seam_s - times_s.mean())
+        return np.asarray(
+            scan.centered(rows, curvature)[1][:, near].mean(axis=1) * cmath.exp(1j * drifted)
+        )
+
+    change = at_seam(later, later.times_s, starts) / at_seam(earlier, earlier.times_s, ends)
+    # Over a band, a path that is out by whole wavelengths shows too.
+    error_mm = math.sqrt(np.mean((np.angle(change) / wavenumbers) ** 2))
+    noise = math.hypot(earlier.noise / ends.sum() ** 0.5, later.noise / starts.sum() ** 0.5)
+    allowed_mm = tolerance_mm / 2 + 2 * noise / float(wavenumbers.mean())
+    toward_probe = cmath.rect(1, math.radians(earlier.pattern.angles_deg[-1]))
+    move_mm = later.center_mm - earlier.center_mm
+    closer_mm = (move_mm / toward_probe).real
+    unmoved_mm = math.sqrt(
+        np.mean((np.angle(np.exp(1j * wavenumbers * closer_mm)) / wavenumbers) ** 2)
+    )
+    visible = unmoved_mm > _VISIBLE * allowed_mm and abs(closer_mm) > abs(move_mm) / 2
+    if error_mm <= allowed_mm:
+        return "continuous" if visible or not moved else "unknown"
+    return (
+        "broken" if visible and error_mm > max(_VISIBLE * allowed_mm, unmoved_mm / 2) else "unknown"
+    )
+
+
+def telling_angle_deg(scan: Observation, here_deg: float) -> float:
+    """The scan's nearest angle from which a move to the axis will show in the phase."""
+    angles_deg = np.append(scan.pattern.angles_deg, here_deg)
+    along = np.abs(np.cos(np.radians(angles_deg - scan.result.direction_deg)))
+    wavenumbers = wavenumber_per_mm(scan.pattern.frequencies_hz[scan.rows()])
+    turn = np.abs(np.angle(np.exp(1j * np.outer(wavenumbers, along * scan.result.magnitude_mm))))
+    good = along >= min(math.sqrt(0.5), along.max())
+    # Not where the path would change by whole wavelengths.
+    good &= turn.mean(axis=0) >= turn.mean(axis=0)[good].max() / 2
+    return float(angles_deg[good][np.abs(angles_deg[good] - here_deg).argmin()])
+
+
+def _common_angles(earlier: Observation, later: Observation) -> FloatArray | None:
+    """The part of the earlier scan's sector that both have covered, if it is most of it."""
+    beam_deg, sector_deg = earlier.result.beam_deg, earlier.result.sector_deg
+    low, high = -sector_deg, sector_deg
+    for scan in (earlier, later):
+        seen_deg = scan.centered([0], curvature_per_mm(scan.result.range_m))[0]
+        off_beam = (seen_deg - beam_deg + 180) % 360 - 180
+        low, high = max(low, off_beam.min()), min(high, off_beam.max())
+    if high - low < min(sector_deg, later.result.sector_deg) / 2:
+        return None
+    return beam_deg + np.linspace(low, high, _PARTS * _POINTS_IN_PART)
+
+
+def _on_grid(
+    scan: Observation, rows: list[int], curvature: float, grid_deg: FloatArray
+) -> ComplexArray:
+    seen_deg, values = scan.centered(rows, curvature)
+    fine = np.array([np.interp(grid_deg, seen_deg, row, period=360) for row in values])
+    return np.asarray(fine.reshape(len(rows), _PARTS, -1).mean(axis=2))
+
+
+def _compare(
+    earlier: ComplexArray, later: ComplexArray, grid_deg: FloatArray
+) -> tuple[float, float, float, float]:
+    """The misfit common to all frequencies, its ripple over them, the pattern's slope, the gain.
+
+    The first three are shares of the pattern's rms. An echo's part changes with frequency.
+    """
+    angles_deg = grid_deg.reshape(_PARTS, -1).mean(axis=1)
+    angles = np.radians(angles_deg - angles_deg.mean())
+    design = np.column_stack([np.ones(_PARTS), np.cos(angles), np.sin(angles)])
+    residuals, gains = [], []
+    for first, second in zip(earlier, later, strict=True):
+        level, size = np.abs(first), float(np.linalg.norm(first)) or 1.0
+        gains.append(float(np.linalg.norm(second)) / size or 1e-9)
+        phase = np.angle(second * first.conj() * np.vdot(second, first))
+        # An error in either center is for the loop to deal with.
+        phase -= design @ np.linalg.lstsq(design * level[:, None], phase * level)[0]
+        residuals.append((np.abs(second) / gains[-1] * np.exp(1j * phase) - level) / size)
+    common = np.mean(residuals, axis=0)
+    ripple = math.sqrt(np.mean(np.linalg.norm(residuals - common, axis=1) ** 2))
+    level = np.abs(earlier).mean(axis=0)
+    slope = np.linalg.norm(np.gradient(level, angles_deg)) / (np.linalg.norm(level) or 1.0)
+    ripple = math.hypot(ripple, float(np.std(np.log(gains))))
+    return float(np.linalg.norm(common)), ripple, float(slope), float(np.median(gains))
