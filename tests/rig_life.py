@@ -69,6 +69,9 @@ class RigLife:
         #: The axes whose count is wrong in a way that no instrument shows.
         self._unknowable = set()
         self._excused = set()
+        # Nothing tells of a start away from zero, or of where FluidNC's switch is before a homing.
+        if driver == "fluidnc" and quirk == "one-way switch":
+            self.job("measure", home=True)
         if settings.get("simulation.table_start_deg") and driver == "custom-serial":
             self._excused.add("turntable")
 

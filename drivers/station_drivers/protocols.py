@@ -71,8 +71,8 @@ class Vna(Protocol):
 class HomeSwitch:
     #: +1 or -1: the way in which homing turns.
     direction: int
-    #: What a homed controller reads there.
-    position: float = 0.0
+    #: What a homed controller reads there. None if only a homing will tell.
+    position: float | None = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,7 +101,7 @@ class AxisInfo:
     counts_from_power_up: bool = False
     #: Whether opening the link has restarted it, as it does an Arduino.
     restarted: bool = False
-    #: Whether it reads the load's real position, which no stall or restart can spoil.
+    #: Whether it reads the load's real position, so that a stall does not spoil its count.
     absolute: bool = False
     #: For a table that can stand on either side of a home switch which it seeks one way only.
     home_switch: HomeSwitch | None = None

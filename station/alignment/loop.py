@@ -12,6 +12,7 @@ from station.alignment import noise
 from station.alignment.stage import Stage
 from station.alignment.stage_model import StageModel, learn_stage
 from station.alignment.words import shift_in_words
+from station.analysis.fit import SECTOR_CHANGE
 from station.config import Config
 from station.events import ScanFinished
 from station.hardware.context import Context
@@ -35,6 +36,15 @@ _STAGE_FAULTS = {
         "loose mount or lost steps, and that the backlash_mm of each axis covers its play.",
     ),
 }
+
+
+def _is_of_another_sector(scan: ScanFinished, tolerance_mm: float) -> bool:
+    """Whether the scan fell so far short of its sector that it has found another point."""
+    result, wanted_deg = scan.result, scan.options["sector_deg"]
+    if not wanted_deg or "beam_cut_off" not in result.flags:
+        return False
+    shortfall = (1 - result.sector_deg / wanted_deg) / SECTOR_CHANGE
+    return bool(shortfall * (result.sector_sensitivity_mm or 0.0) > tolerance_mm / 2)
 
 
 @dataclass(frozen=True)
@@ -97,7 +107,8 @@ class Loop:
         result = last.result
         if "featureless" in result.flags:
             return self._prove(model)
-        if not result.trusted:
+        fixed = any(scan.result.trusted for scan in self.scans[:-1])
+        if not result.trusted or (fixed and _is_of_another_sector(last, tolerance_mm)):
             return self._doubt() or (0.0, 0.0)
         if noise.within_tolerance(result, tolerance_mm):
             return Verdict("converged", f"Centered: {self._standing(result)}.")
@@ -179,7 +190,11 @@ class Loop:
     def _doubt(self) -> Verdict | None:
         """Scan again while that can help: once in any case, more with a remedy."""
         config, last = self._config, self.scans[-1]
-        doubtful = next((i for i, s in enumerate(reversed(self.scans)) if s.result.trusted), None)
+        sound = [
+            s.result.trusted and not _is_of_another_sector(s, self._tolerance_mm)
+            for s in self.scans
+        ]
+        doubtful = sound[::-1].index(True) if any(sound) else None
         doubtful = min(
             len(self.scans) if doubtful is None else doubtful, len(self.scans) - self._spent_scans
         )

@@ -50,7 +50,9 @@ class Stage:
 
     def lose_axes(self) -> None:
         for mover in self._rig.stage.values():
-            mover.reference.lose("did not move the antenna as far as it counted", anywhere=True)
+            mover.reference.doubt_steps(
+                "did not move the antenna as far as it counted", anywhere=True
+            )
 
     def too_long(self, move: StageMove) -> str | None:
         most = self._config.align.max_move_mm

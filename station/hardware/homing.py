@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from station.events import MotionEnded, MotionStarted
 from station.hardware.context import Context
@@ -22,6 +23,19 @@ class SwitchApproach:
     room: float
 
 
+class _Switch(NamedTuple):
+    direction: int
+    position: float
+
+
+def _switch(mover: Mover) -> _Switch | None:
+    switch, record = mover.info.home_switch, mover.reference.record
+    if switch is None:
+        return None
+    position = record.home_at if switch.position is None and record else switch.position
+    return None if position is None else _Switch(switch.direction, position)
+
+
 def homed_with(asked: Sequence[Mover], movers: Iterable[Mover]) -> list[Mover]:
     """The axes that homing `asked` may move or unlock, themselves included."""
     groups = [mover.axis for mover in asked if isinstance(mover.axis, GroupHoming)]
@@ -33,9 +47,9 @@ def switch_approach(mover: Mover) -> SwitchApproach | None:
 
     None for any other axis, and for one whose controller is left to its own search.
     """
-    switch, span = mover.info.home_switch, mover.reference.span
+    switch, span = _switch(mover), mover.reference.span
     bounded = isinstance(mover.axis, BoundedHoming)
-    if switch is None or not (span or bounded):
+    if switch is None or not (mover.reference.record or bounded):
         return None
 
     def to_switch(places: Iterable[float]) -> list[float]:
@@ -116,7 +130,7 @@ def _home_group(
 
 def _swept(mover: Mover, approach: SwitchApproach | None) -> tuple[float, float] | None:
     """Where the table may be found if its homing is broken off."""
-    switch, span = mover.info.home_switch, mover.reference.span
+    switch, span = _switch(mover), mover.reference.span
     if not (switch and span and approach):
         return None
     farthest = switch.position - switch.direction * min(approach.reach + 10, approach.room)

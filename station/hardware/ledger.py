@@ -28,6 +28,8 @@ class AxisRecord:
     count_error: float = 0.0
     #: Where the axis was last parked, in the knowledge that its controller forgets.
     parked_at: float | None = None
+    #: Where its last homing ended.
+    home_at: float | None = None
 
 
 class Ledger:
@@ -46,7 +48,8 @@ class Ledger:
             if plain.pop("version") > FORMAT_VERSION:
                 return AxisRecord(None, "was last driven by a later release of the station")
             span = plain["span"] and (float(plain["span"][0]), float(plain["span"][1]))
-            return AxisRecord(span, plain["lost"], float(plain["count_error"]), plain["parked_at"])
+            places = (plain[key] and float(plain[key]) for key in ("parked_at", "home_at"))
+            return AxisRecord(span, plain["lost"], float(plain["count_error"]), *places)
         except (FileNotFoundError, NotADirectoryError):
             return None
         except (OSError, ValueError, LookupError, TypeError, AttributeError):

@@ -11,6 +11,7 @@ from station.events import MotionEnded, MotionStarted
 from station.hardware.axis_plan import AxisPlan
 from station.hardware.context import Context
 from station.hardware.leash import Leash, Line
+from station.hardware.ledger import AxisRecord
 from station.hardware.supervisor import LEFT_OUT, Reference
 from station_drivers import (
     Axis,
@@ -24,6 +25,8 @@ from station_drivers import (
 
 _STALLED_S = 5.0
 _FRESH_S = 1.0
+_FELL_SHORT = "did not end a move as it should"
+_RESTARTED = "has restarted or been in alarm"
 # Deadlines allow for an axis this slow, in units a second, if nobody says how fast it is.
 _SLOWEST = 0.5
 
@@ -122,8 +125,13 @@ class Mover:
 
     def connect(self) -> None:
         supervisor, table = self._context.supervisor, self.plan.table
-        self.info = self._context.retrying(self.axis.connect, lambda: None)
         key = self.address, (table.axis or "").upper()
+        try:
+            self.info = self._context.retrying(self.axis.connect, lambda: None)
+        except PositionLost:
+            # A controller may say so only once.
+            supervisor.ledger.write(*key, AxisRecord(None, _RESTARTED))
+            raise
         self.reference = Reference(
             supervisor.ledger, key, self.info, self.plan.rotary, self.tolerance
         )
@@ -141,7 +149,8 @@ class Mover:
         self._read_s, self._move = -math.inf, None
         reading = self._to_reading(found.value)
         if not found.moving and self.stated is not None:
-            self._take_statement(self.plan.to_controller(self.stated), reading)
+            self.reference.state(self.plan.to_controller(self.stated), reading)
+            self.stated = None
         elif not found.moving:
             self.reference.found_at(reading)
         self.position = self._to_station(reading)
@@ -303,26 +312,16 @@ class Mover:
     def note_rest(self, *, steps_lost: bool) -> None:
         """After a run's last stop: record where the axis stands, if that can be known."""
         if steps_lost and not self.info.absolute:
-            self.reference.lose("did not end a move as it should")
+            self.reference.lose(_FELL_SHORT)
         else:
             try:
                 self._context.retrying(self._confirm_rest, self.axis.reconnect)
             except MotionFault:
-                self.reference.lose("did not end a move as it should")
+                self.reference.doubt_steps(_FELL_SHORT)
             except (InstrumentError, StationError):
                 # The move stays open in the record, which bounds where it may be found.
                 pass
-        self._move = None
-
-    def _take_statement(self, place: float, reading: float) -> None:
-        self.stated = None
-        if not (self.info.absolute or self.info.manual):
-            self.reference.state(place, reading)
-        elif abs(place - reading) > 2 * self.tolerance:
-            raise InputError(
-                f"{self.label} knows its own position, {self._to_station(reading):g}"
-                f"{self.plan.unit}. If that is wrong, correct its zero. Leave --at out."
-            )
+        self._move, self._read_s = None, -math.inf
 
     def _to_station(self, reading: float) -> float:
         return self.plan.to_station(reading + self.reference.count_error)
@@ -382,7 +381,7 @@ class Mover:
             try:
                 status = self.axis.status()
             except PositionLost:
-                self.reference.lose("has restarted or been in alarm")
+                self.reference.lose(_RESTARTED)
                 raise
         found = Position(self._to_station(status.position), status.moving, asked_s, context.now())
         context.show_progress()

@@ -73,14 +73,16 @@ class Reference:
             if before and before.count_error:
                 self._note(dataclasses.replace(before, count_error=0.0))
             return
-        if before is None or info.absolute:
-            self.vouched |= info.absolute
+        if before is None:
+            self.vouched = info.absolute
+            self._info = dataclasses.replace(info, restarted=False)
             self._note(AxisRecord((reading, reading)))
             return
         after = reconciled(before, reading, info, rotary=self._rotary, tolerance=self._tolerance)
         if before.span and after.span and not after.lost:
             slack = 2 * self._tolerance
             self.vouched = before.span[0] - slack <= after.span[0] <= before.span[1] + slack
+            self.vouched |= info.absolute
         self._note(after)
         # Only the first reading follows the restart of connecting.
         self._info = dataclasses.replace(info, restarted=False)
@@ -101,9 +103,14 @@ class Reference:
         if self.record:
             self._note(dataclasses.replace(self.record, parked_at=place))
 
+    def doubt_steps(self, why: str, *, anywhere: bool = False) -> None:
+        """The motor may have slipped, which costs its position unless the load's is read."""
+        if not self._info.absolute:
+            self.lose(why, anywhere=anywhere)
+
     def lose(self, why: str, *, anywhere: bool = False) -> None:
         """It holds until `homed_at` or `state`. Never raises, since it is part of stopping."""
-        if self._info.absolute or self._info.manual:
+        if self._info.manual:
             return
         self.vouched = False
         with contextlib.suppress(StorageError):
@@ -116,7 +123,7 @@ class Reference:
     def homed_at(self, reading: float) -> None:
         self.controller_homed = self.vouched = True
         self._info = dataclasses.replace(self._info, restarted=False)
-        self._note(AxisRecord((reading, reading)))
+        self._note(AxisRecord((reading, reading), home_at=reading))
 
     def left_out(self, before: AxisRecord | None, reading: float, *, doubted: bool) -> None:
         """A homing has unlocked the axis without moving it. `before` is its record until then."""
@@ -128,6 +135,8 @@ class Reference:
             self._write()
 
     def _note(self, record: AxisRecord) -> None:
+        if self.record and record.home_at is None:
+            record = dataclasses.replace(record, home_at=self.record.home_at)
         if record != self.record:
             self.record = record
             self._write()

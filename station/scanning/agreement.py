@@ -129,6 +129,8 @@ def disagreement(earlier: Observation, later: Observation, play_deg: float) -> s
         for s in (earlier, later)
     )
     sampling = (slope_per_deg * step_deg) ** 2 / 2 + 2 * math.hypot(earlier.noise, later.noise)
+    # With the curvature wrong, the centers are off as well, and the angles seen from them.
+    play_deg += math.degrees((farthest_mm * stated) ** 2) * moved
     allowed = _SHAPE_FLOOR + slope_per_deg * play_deg + sampling + echoes
     if misfit > allowed:
         return f"its pattern differs by {misfit:.0%}, where {allowed:.0%} could be explained"

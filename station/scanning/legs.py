@@ -69,9 +69,9 @@ def _leg(record: ScanRecord, sweeps: list[Sweep], readings: list[Reading] | None
     started, finished = np.array([(sweep.started_s, sweep.finished_s) for sweep in sweeps]).T
     length_s = min(record.sweep_time_s, float(np.median(finished - started)))
     times = (started + finished) / 2 + (sum(record.window) - 1) / 2 * length_s
-    keep = ~_spikes(values)
+    angles = np.array([sweep.angle_deg for sweep in sweeps])
+    keep = ~_spikes(values, angles if readings is None else np.arange(float(len(sweeps))))
     if readings is None:
-        angles = np.array([sweep.angle_deg for sweep in sweeps])
         return Leg(times[keep], values[keep], times[keep], angles[keep], in_motion=False)
 
     asked, answered, angles = np.array([(r.asked_s, r.answered_s, r.angle_deg) for r in readings]).T
@@ -111,13 +111,16 @@ def _at_mid_sweep(values: ComplexArray, times_s: FloatArray, running_s: float) -
     return shifted
 
 
-def _spikes(values: ComplexArray) -> NDArray[np.bool_]:
+def _spikes(values: ComplexArray, places: FloatArray) -> NDArray[np.bool_]:
     """Sweeps with a value far out of line with its neighbours, as a corrupted byte leaves it."""
     count = len(values)
     spikes = np.zeros(count, dtype=bool)
     if count < _SPIKE_WINDOW + 2:
         return spikes
-    bend = np.abs(values[1:-1] - (values[2:] + values[:-2]) / 2)
+    # A scan's last step is shorter than the others, which is no bend.
+    before, both = places[1:-1] - places[:-2], places[2:] - places[:-2]
+    share = np.divide(before, both, out=np.full(count - 2, 0.5), where=both != 0).clip(0, 1)
+    bend = np.abs(values[1:-1] - values[:-2] - share[:, None] * (values[2:] - values[:-2]))
     worst = bend.max(axis=1)
     # Only a sweep that stands out across the band too is worth the running median.
     across = np.median(bend, axis=1) if values.shape[1] >= _SPIKE_WINDOW else np.zeros_like(worst)

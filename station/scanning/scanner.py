@@ -114,7 +114,9 @@ class Scanner:
     def lose_axes(self, *, stage_too: bool) -> None:
         """The signal has shown what no controller can: that a count may be wrong."""
         for mover in self._rig.movers.values() if stage_too else [self._rig.table]:
-            mover.reference.lose("may have slipped, by the evidence of a scan", anywhere=True)
+            mover.reference.doubt_steps(
+                "may have slipped, by the evidence of a scan", anywhere=True
+            )
 
     def _end_in_view_of_move(self, traverse: Traverse, seen: Observation) -> bool:
         """An antenna without a lobe, once centered, gives the same scan as dead motors do.
@@ -202,7 +204,12 @@ class Scanner:
         self, traverse: Traverse, profile: Profile, result: PhaseCenter, request: ScanRequest
     ) -> bool:
         """Measure what the result shows to be missing from its sector, if the cables allow."""
+        assert result.pattern is not None
         low, high = profile.covered
+        kept = result.pattern.angles_deg
+        if max(kept.min() - low, high - kept.max()) > traverse.pace.step_deg / 2:
+            # The sweeps at an end were left out.
+            low, high = float(kept.min()), float(kept.max())
         if high - low >= 360 - traverse.pace.step_deg or "ambiguous" in result.flags:
             return False
         sector, table = request.sector_deg or result.sector_deg, self._rig.table
@@ -214,7 +221,7 @@ class Scanner:
         missing = (low - needed[0], wanted[0]), (needed[1] - high, wanted[1])
         ends = [end for short_deg, end in missing if short_deg > slack]
         for end in sorted(ends, key=lambda end: abs(end - table.position)):
-            traverse.walk(end)
+            traverse.extend(low if end < low else high, end)
         return bool(ends)
 
     def _evaluate(self, record: ScanRecord, request: ScanRequest) -> Observation:

@@ -35,6 +35,11 @@ class Stepped(Traverse):
         for angle in sorted(sorted(taken, key=lambda a: abs(a - peak))[:_REVISITED_ANGLES]):
             self._visit(angle)
 
+    def extend(self, from_deg: float, to_deg: float) -> None:
+        self._leg += 1
+        for angle in self._grid(from_deg, to_deg)[1:]:
+            self._visit(angle)
+
     def end_at(self, angle_deg: float) -> None:
         self._leg += 1
         self._visit(angle_deg)

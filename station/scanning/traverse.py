@@ -43,6 +43,10 @@ class Traverse(ABC):
     def revisit(self, low_deg: float, high_deg: float) -> None:
         """See to it that enough of a span has been measured twice to show the drift."""
 
+    def extend(self, from_deg: float, to_deg: float) -> None:
+        """Measure on from one end of what the scan holds."""
+        self.walk(to_deg)
+
     def end_at(self, angle_deg: float) -> None:
         """Have the last sweep taken at an angle within the scan."""
         self.walk(angle_deg)

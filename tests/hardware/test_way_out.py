@@ -1,4 +1,5 @@
 import os
+import signal
 import threading
 
 import pytest
@@ -126,3 +127,40 @@ def test_a_step_past_a_limit_is_refused_before_any_motion(step, tmp_path):
         with pytest.raises(station.InputError), chamber.job() as job:
             step(job)
         assert not any(targets(chamber).values())
+
+
+def test_a_fault_that_a_script_catches_has_stopped_the_table(tmp_path):
+    fault = {"simulation.faults": [{"kind": "reboot", "at_s": 2, "instrument": "vna"}]}
+    with dry_chamber(tmp_path, fault | {"turntable.park_deg": 50}) as chamber:
+        with chamber.job() as job:
+            with pytest.raises(station.InstrumentError):
+                job.measure()
+            assert not anything_moving(chamber)
+            commanded = targets(chamber)
+        assert (chamber.last.outcome, targets(chamber)) == ("fault", commanded)
+
+
+def test_nothing_moves_after_a_jobs_block(tmp_path):
+    with dry_chamber(tmp_path, FAST) as chamber:
+        with chamber.job() as job:
+            pass
+        for motion in (lambda: job.shift(5, 0), job.measure, lambda: chamber.rig.table.move(5)):
+            with pytest.raises(station.StationError, match="job"):
+                motion()
+        assert not any(targets(chamber).values())
+
+
+def test_a_move_left_under_way_ends_with_its_job(tmp_path):
+    with dry_chamber(tmp_path) as chamber:
+        with chamber.job():
+            chamber.rig.table.start(90)
+        assert not anything_moving(chamber)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+def test_ctrl_c_while_the_report_is_written_still_ends_the_script(tmp_path, monkeypatch):
+    monkeypatch.setattr("station.report.write_report", lambda _: signal.raise_signal(signal.SIGINT))
+    with dry_chamber(tmp_path, FAST | {"chamber.report": True}) as chamber:
+        with pytest.raises(station.Stopped):
+            chamber.measure()
+        assert station.open_run(chamber.last.run).outcome == "measured"

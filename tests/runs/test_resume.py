@@ -129,3 +129,36 @@ def test_the_way_back_is_on_disk_before_the_analyzer_is_changed(tmp_path):
     ((undo, settings),) = seen
     assert any("POW" in message for message in undo)
     assert settings == before
+
+
+def test_an_unconverged_run_goes_on_with_the_keys_that_it_asked_for(tmp_path):
+    with dry_chamber(tmp_path, FAST | {"align.max_move_mm": 20, "align.max_scans": 2}) as chamber:
+        assert chamber.align().outcome == "move_too_large"
+    changes = {"align.max_move_mm": 60, "align.tolerance_mm": 0.4}
+    end = station.resume(chamber.last.run, overrides=changes)
+    assert (end.outcome, end.scans, end.tolerance_mm) == ("converged", 3, 0.4)
+    run = station.open_run(end.run)
+    assert (run.facts["config"]["align"]["max_move_mm"], run.config["align"]["max_move_mm"]) == (
+        20,
+        60,
+    )
+    assert station.resume(end.run) == end
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "vna.conjugate=true",
+        "chamber.range_m=2",
+        "turntable.reversed=true",
+        "stage.y=none",
+        "analysis.sector_deg=20",
+        "stage.x.zero_mm=4",
+    ],
+)
+def test_a_key_that_changes_what_the_stored_data_mean_is_refused(change, tmp_path):
+    with dry_chamber(tmp_path, FAST | {"align.max_scans": 1}) as chamber:
+        run = chamber.align().run
+    with pytest.raises(station.InputError, match=f"{change.partition('=')[0]}.* cannot be changed"):
+        station.resume(run, overrides=[change])
+    assert len(station.open_run(run).attempts) == 1

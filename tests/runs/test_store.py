@@ -93,3 +93,15 @@ def test_a_full_disk_stops_the_run_and_leaves_it_readable(tmp_path, monkeypatch)
     run = station.open_run(chamber.last.run)
     assert run.sweep_count >= of_kind(heard, events.SweepsStored)[-1].count > 0
     assert station.resume(run.folder).converged
+
+
+def test_a_wire_log_that_cannot_be_written_does_not_end_the_run(tmp_path):
+    def block(event):
+        if isinstance(event, events.RunStarted):
+            (event.folder / "wire.log").unlink(missing_ok=True)
+            (event.folder / "wire.log").mkdir()
+
+    with dry_chamber(tmp_path, FAST, listeners=[block]) as chamber:
+        end = chamber.align()
+    assert end.converged
+    assert "wire.log has gaps" in end.warnings[0]

@@ -87,7 +87,7 @@ class EtsEmCenter(PolledAxis):
             limits=self._limits(),
             reports_in_motion=self._rotary,
             sets_speed=top_speed is not None,
-            # It keeps its encoder's count without power, and says so if it has not.
+            counts_from_power_up=True,
             absolute=True,
         )
 

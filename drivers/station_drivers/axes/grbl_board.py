@@ -55,7 +55,7 @@ class Goal:
 class Move:
     goals: Sequence[Goal]
     starting_until_s: float = math.inf
-    #: The highest feed reported, and whether the latest lay below it.
+    #: The highest feed reported, and whether the latest lay below it or showed no motion.
     top_feed: float = 0.0
     braking: bool = False
 
@@ -158,6 +158,8 @@ class Board:
             move.braking = report.feed is not None and report.feed < move.top_feed - _FEED_ROUNDING
         elif asked_s >= move.starting_until_s or (arrived and self.profile.firmware != "FluidNC"):
             self.move = None
+        else:
+            move.braking = True
         return {goal.letter for goal in move.goals} if self.move else set()
 
     def start(self, goals: Sequence[Goal]) -> None:
@@ -234,17 +236,16 @@ class Board:
         if told := profile.homing_cycle() or self._dialogue.announced_homed:
             return set(told)
         assert report is not None
-        changed = [old != new for old, new in zip(before, report.place, strict=False)]
+        axes = list(zip(profile.letters, place, before, report.place, strict=False))
         # Grbl does not say. An axis that it left out keeps its count, where no homing ends.
-        homes_to_zero = not any(at for at, moved in zip(place, changed, strict=False) if moved)
+        homed = {
+            letter: at
+            for index, (letter, at, old, new) in enumerate(axes)
+            if old != new or abs(at - profile.home_position(index)) < _SAME_PLACE
+        }
+        homes_to_zero = not any(homed.values())
         return {
-            letter
-            for index, (letter, at, moved) in enumerate(
-                zip(profile.letters, place, changed, strict=False)
-            )
-            if moved
-            or abs(at - profile.home_position(index)) < _SAME_PLACE
-            or (homes_to_zero and not at)
+            letter for letter, at, _, _ in axes if letter in homed or (homes_to_zero and not at)
         }
 
     def halt(self) -> None:

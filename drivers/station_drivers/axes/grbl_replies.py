@@ -90,11 +90,12 @@ class Profile:
         masks = [int(self.settings.get(number, 0)) for number in _HOMING_PASSES]
         return {name for i, name in enumerate(self.letters) if any(m >> i & 1 for m in masks)}
 
-    def passable_switch(self, index: int) -> tuple[int, float] | None:
+    def passable_switch(self, index: int) -> tuple[int, float | None] | None:
         """The homing direction and where it ends, unless hard limits bar the far side."""
-        if not self.can_home or int(self.settings.get(21, 1)) & 1 or self.firmware == "FluidNC":
+        if not self.can_home or int(self.settings.get(21, 1)) & 1:
             return None
-        return -1 if int(self.settings.get(23, 0)) >> index & 1 else 1, self.home_position(index)
+        direction = -1 if int(self.settings.get(23, 0)) >> index & 1 else 1
+        return direction, None if self.firmware == "FluidNC" else self.home_position(index)
 
     def home_position(self, index: int) -> float:
         """What an axis of Grbl or grblHAL reads once it has pulled off its switch."""
