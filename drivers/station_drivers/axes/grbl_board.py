@@ -35,8 +35,8 @@ _PROFILE_READINGS = 5
 _SAME_PLACE = 0.1
 # The work offset is in every 10th report at rest and every 30th in motion.
 _REPORTS_FOR_OFFSET = 70
-# Reports round the feed to whole units a minute.
-_FEED_ROUNDING = 1.0
+# A steady feed reads this much lower at times: by rounding, and as a share of itself.
+_FEED_ROUNDING, _FEED_JITTER = 1.0, 0.005
 _UNLOCK_ADVICE = (
     "If it has no home switches, check where it stands and set the option unlock = true."
 )
@@ -155,7 +155,8 @@ class Board:
         if report.in_motion:
             move.starting_until_s = -math.inf
             move.top_feed = max(move.top_feed, report.feed or 0.0)
-            move.braking = report.feed is not None and report.feed < move.top_feed - _FEED_ROUNDING
+            steady = move.top_feed - max(_FEED_ROUNDING, _FEED_JITTER * move.top_feed)
+            move.braking = report.feed is not None and report.feed < steady
         elif asked_s >= move.starting_until_s or (arrived and self.profile.firmware != "FluidNC"):
             self.move = None
         else:
