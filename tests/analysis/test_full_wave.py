@@ -1,5 +1,7 @@
 """The full-wave files, whose answers are known."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -11,6 +13,17 @@ from tests.analysis.files import grid_errors, known_cuts, read_cut
 @pytest.fixture(scope="module")
 def hard(patterns):
     return known_cuts(patterns / "full_wave" / "hard")
+
+
+@pytest.mark.parametrize(("folder", "limit_mm"), [("offset_grid", 0.25), ("hard", 1.0)])
+def test_the_files_that_come_with_the_tests(folder, limit_mm):
+    """A conical horn solved with openEMS, at 3 m. `truth.csv` says where it was placed."""
+    cuts = known_cuts(Path(__file__).with_name("full_wave") / folder)
+    assert len(cuts) >= 3
+    for pattern, truth_mm, _ in cuts.values():
+        result = find_phase_center(pattern, range_m=3, sector_deg=25)
+        assert result.trusted
+        assert abs(point(result) - truth_mm) <= limit_mm
 
 
 def test_the_fit_finds_every_placement(patterns):
