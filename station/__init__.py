@@ -5,17 +5,19 @@ from __future__ import annotations
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
+from station.model import views
+
 if TYPE_CHECKING:
     from station.acceptance import run_plan
     from station.analysis import find_phase_center, rereference
-    from station.chamber import Chamber
-    from station.errors import InputError, StationError, Stopped
-    from station.opening import connect, resume
-    from station.pattern import Pattern
+    from station.jobs.chamber import Chamber
+    from station.jobs.opening import connect, resume
+    from station.model.errors import InputError, StationError, Stopped
+    from station.model.pattern import Pattern
+    from station.model.result import PhaseCenter
+    from station.model.summary import Alignment
     from station.reading import read_pattern
-    from station.result import PhaseCenter
     from station.runs import open_run
-    from station.summary import Alignment
     from station_drivers import InstrumentError
 
 __all__ = [
@@ -35,6 +37,21 @@ __all__ = [
     "resume",
     "run_plan",
 ]
+
+
+def _notebook_html(result: Any) -> str:
+    from station.report import notebook_html
+
+    return notebook_html(result)
+
+
+def _write_report(folder: Any) -> object:
+    from station.report import write_report
+
+    return write_report(folder)
+
+
+views.notebook_html, views.write_report = _notebook_html, _write_report
 
 _HOMES = {
     "station.acceptance": ("run_plan",),

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import pytest
 
 if TYPE_CHECKING:
-    from station.chamber import Chamber
+    from station.jobs.chamber import Chamber
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:

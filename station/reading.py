@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from station import formats
-from station.pattern import Pattern
+from station.model.pattern import Pattern
 from station.runs import is_run, open_run
 
 

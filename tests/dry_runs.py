@@ -8,8 +8,8 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 
 import station
-from station.config import load_config
-from station.dry_run import addresses, simulate
+from station.jobs.dry_run import addresses, simulate
+from station.jobs.settings import load_config
 
 #: A fast table takes fewer sweeps, and so less of the tests' time.
 FAST = {"turntable.speed_deg_per_s": 20, "turntable.acceleration_deg_per_s2": 40}

@@ -21,6 +21,7 @@ QUIRKS = {
     "bare arduino": {"simulation.restarts_on_connect": True, "simulation.home_switches": False},
     "table left out": {"simulation.homing_leaves_out": ["turntable"]},
     "one-way switch": {"simulation.table_homes_toward": "positive"},
+    "one-way switch, downward": {"simulation.table_homes_toward": "negative"},
     "parked": {"turntable.park_deg": -20},
 }
 FAULTS = (
@@ -47,6 +48,8 @@ _PLAN = {
 }
 #: Degrees or millimetres: backlash, and a rotator's coarse reading.
 _PLAY = 1.1
+#: An antenna that is swapped this late in a scan, as the table brakes, has not been measured.
+_LAST_SWEEPS_S = 0.5
 _NAMED_ERRORS = (station.StationError, station.InstrumentError, station.Stopped)
 
 
@@ -70,7 +73,7 @@ class RigLife:
         self._unknowable = set()
         self._excused = set()
         # Nothing tells of a start away from zero, or of where FluidNC's switch is before a homing.
-        if driver == "fluidnc" and quirk == "one-way switch":
+        if driver == "fluidnc" and quirk.startswith("one-way"):
             self.job("measure", home=True)
         if settings.get("simulation.table_start_deg") and driver == "custom-serial":
             self._excused.add("turntable")
@@ -138,6 +141,9 @@ class RigLife:
             self._run = event.folder
         elif isinstance(event, events.ScanFinished):
             self._verdict_mm = math.hypot(*world.rig.truth(sector_deg=25))
+            swaps_s = [f.at_s for f in world.rig.injected if f.kind == "antenna_swapped"]
+            if swaps_s and world.now() - swaps_s[-1] < _LAST_SWEEPS_S:
+                self._verdict_mm = math.nan
         elif isinstance(event, events.MotionStarted) and not math.isnan(event.origin):
             wrong = abs(event.origin - world.real(event.axis)) > _PLAY
             if wrong and event.axis not in self._unknowable | self._excused:

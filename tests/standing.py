@@ -98,5 +98,5 @@ class Standing:
 def standing(folder, settings=()):
     with standing_rig(folder, settings) as (rig, config):
         world = Standing(rig, config)
-        with mock.patch("station.chamber.WallClock", lambda: world):
+        with mock.patch("station.jobs.chamber.WallClock", lambda: world):
             yield world

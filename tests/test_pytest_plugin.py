@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-from station.config import load_config
-from station.dry_run import addresses, simulate
+from station.jobs.dry_run import addresses, simulate
+from station.jobs.settings import load_config
 from tests.acceptance.plans import QUICK
 from tests.conftest import ROOT
 
@@ -43,7 +43,7 @@ import sys
 
 def test_modules():
     ours = {name for name in sys.modules if name.startswith("station")}
-    assert ours == {"station", "station.pytest_plugin"}
+    assert ours == {"station", "station.pytest_plugin", "station.model", "station.model.views"}
     assert not {"numpy", "pydantic", "pyvisa", "serial"} & set(sys.modules)
 """
     ran = run_pytest(source=source)

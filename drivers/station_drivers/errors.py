@@ -27,3 +27,5 @@ class Halted(InstrumentError):
 
 class SettingsError(InstrumentError):
     """The configuration asks for something that this instrument cannot do."""
+
+    outcome = "bad_input"

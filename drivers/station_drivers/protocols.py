@@ -7,8 +7,8 @@ Every failure is an `InstrumentError`, and every wait has a deadline.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 if TYPE_CHECKING:
@@ -42,6 +42,8 @@ class Trace:
     values: NDArray[np.complex128]
     started_s: float
     finished_s: float
+    #: Further traces of the same sweep, by name. Every sweep must bring the same ones.
+    channels: Mapping[str, NDArray[np.complex128]] = field(default_factory=dict)
 
 
 class Vna(Protocol):

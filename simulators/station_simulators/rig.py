@@ -190,7 +190,8 @@ class SimulatedRig:
         start = settings.table_start_deg if spec.rotary else None
         start = spec.start if start is None else start
         here = spec.reading(start if spec.position is None else spec.position)
-        toward = spec.options.get("home_toward") or settings.table_homes_toward
+        on_grbl = MODELS.get(spec.driver, "").startswith("axes.grbl")
+        toward = settings.table_homes_toward if on_grbl else spec.options.get("home_toward")
         home_toward = _DIRECTIONS.get(str(toward), 0) if spec.rotary else 0
         margin = math.inf if home_toward else _SWITCH_MARGIN
         # The home switch, at reading 0, is within reach even where the travel leaves it out.

@@ -154,7 +154,7 @@ class SimulationSettings(_Table):
     )
     table_homes_toward: Literal["negative", "positive"] | None = Field(
         default=None,
-        description="The table seeks its home switch this way only, and has no limit switches.",
+        description="A Grbl table seeks its home switch this way only, and has no limit switches.",
     )
     time_scale: _Number | None = Field(
         default=None,

@@ -8,27 +8,25 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from station.acceptance import figures
-from station.acceptance.checks import Reading, judge, named_rows, scan_readings
+from station.acceptance.checks import FigureAt, judge, named_rows, scan_readings
 from station.acceptance.displacing import Displacer
-from station.acceptance.figures import Scan
+from station.acceptance.figures import ScanFigures
 from station.acceptance.plan import DisplaceTable, Limit, RepeatTable, Step
 from station.acceptance.record import StepRecord
 from station.acceptance.survey import Survey
 from station.analysis import Figure
-from station.errors import StationError
-from station.hardware.context import Context
-from station.job import Job
-from station.result import PhaseCenter
+from station.jobs.job import Job
+from station.model.errors import StationError
+from station.model.result import PhaseCenter
 
 _TYPICAL_MOVE_S = 5.0
 # With no limit of its own, a displacement fails if it is out by this share of the longest.
 _GROSS_SHARE = 0.1
-_STATION_FAULT = 3
 
 
 @dataclass
 class _Found:
-    scans: list[Scan]
+    scans: list[ScanFigures]
     message: str
     #: The action's own figures, from the result of each scan at one frequency.
     own: Callable[[Sequence[PhaseCenter]], dict[str, Figure]] = field(default=lambda _: {})
@@ -36,14 +34,14 @@ class _Found:
 
 
 class Performer:
-    def __init__(self, job: Job, context: Context) -> None:
-        self._job, self._context = job, context
-        self._survey = Survey(job, context)
+    def __init__(self, job: Job) -> None:
+        self._job, self._context = job, job.context
+        self._survey = Survey(job)
         #: From an alignment that found the stage to differ from its configuration.
         self.configuration_lines: tuple[str, ...] = ()
 
     def expected_s(self, step: Step) -> float:
-        table, scan_s = step.table, self._survey.expected_s(step)
+        table, scan_s = step.settings, self._survey.expected_s(step)
         if isinstance(table, RepeatTable):
             return table.count * scan_s
         if isinstance(table, DisplaceTable):
@@ -51,11 +49,11 @@ class Performer:
         return self._job.expected_alignment_s() if table.action == "align" else scan_s
 
     def perform(self, step: Step, record: StepRecord) -> None:
-        if isinstance(step.table, RepeatTable):
-            found = self._repeat(step, step.table.count)
-        elif isinstance(step.table, DisplaceTable):
-            found = self._displace(step, step.table.shifts_mm, record)
-        elif step.table.action == "align":
+        if isinstance(step.settings, RepeatTable):
+            found = self._repeat(step, step.settings.count)
+        elif isinstance(step.settings, DisplaceTable):
+            found = self._displace(step, step.settings.shifts_mm, record)
+        elif step.settings.action == "align":
             found = self._align(step)
         else:
             found = _Found([next(self._survey.scans(step))], "")
@@ -75,27 +73,27 @@ class Performer:
         if doubted and found.done:
             record.message = figures.untrusted(doubted).reason or ""
 
-    def _readings(self, found: _Found, figure: str, limit: Limit) -> list[Reading]:
+    def _readings(self, found: _Found, figure: str, limit: Limit) -> list[FigureAt]:
         swept_hz = self._survey.swept_hz
         self._context.interlock.check()
         if figure in figures.RESULT_FIGURES:
             return [r for scan in found.scans for r in scan_readings(scan, figure, limit, swept_hz)]
         if figure in figures.ALIGNMENT_FIGURES:
-            return [Reading(found.own([])[figure])]
+            return [FigureAt(found.own([])[figure])]
         readings = []
         rows: Sequence[int | None] = named_rows(figure, limit, swept_hz) or (None,)
         for row in rows:
             results = [scan.at(row) for scan in found.scans]
             doubted = next((result for result in results if not result.trusted), None)
             value = figures.untrusted(doubted) if doubted else found.own(results)[figure]
-            readings.append(Reading(value, results[0].frequency_hz))
+            readings.append(FigureAt(value, results[0].frequency_hz))
         return readings
 
     def _align(self, step: Step) -> _Found:
         before = self._job.summary()
         after = self._job.align()
         self.configuration_lines = after.configuration_lines or self.configuration_lines
-        if after.exit_code == _STATION_FAULT:
+        if after.exit_code == StationError.exit_code:
             raise StationError(after.message)
         assert after.result is not None
         own = {
@@ -143,7 +141,9 @@ class Performer:
         return _Found(scans, message, lambda results: figures.recovery(results, made_mm), done)
 
 
-def _displacement(shift_mm: figures.Shift, start: Scan, scan: Scan) -> dict[str, object]:
+def _displacement(
+    shift_mm: figures.Shift, start: ScanFigures, scan: ScanFigures
+) -> dict[str, object]:
     trusted, recovered_mm = scan.result.trusted, figures.recovered_mm(start.result, scan.result)
     return {
         "shift_mm": list(shift_mm),

@@ -9,18 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from station.acceptance.figures import DIRECTIONS, Scan
+from station.acceptance.figures import DIRECTIONS, ScanFigures
 from station.acceptance.plan import Limit
 from station.acceptance.record import Check
 from station.acceptance.words import band_text
 from station.analysis import Figure
-from station.pattern import FloatArray
+from station.model.pattern import FloatArray
 
 # An analyzer's frequencies may come back rounded.
 _ROUNDING = 1e-6
 
 
-class Reading(NamedTuple):
+class FigureAt(NamedTuple):
     figure: Figure
     frequency_hz: float | None = None
 
@@ -39,24 +39,26 @@ def named_rows(figure: str, limit: Limit, swept_hz: FloatArray) -> list[int]:
     return band_rows(limit.band_hz, swept_hz) if limit.band_hz or figure == "spread_mm" else []
 
 
-def scan_readings(scan: Scan, figure: str, limit: Limit, swept_hz: FloatArray) -> list[Reading]:
+def scan_readings(
+    scan: ScanFigures, figure: str, limit: Limit, swept_hz: FloatArray
+) -> list[FigureAt]:
     rows = named_rows(figure, limit, swept_hz)
     if figure == "spread_mm":
         # The analysis passes over the edges that a gate spoils, but a stated band is meant whole.
         lost = [row for row in rows if limit.band_hz and not scan.at(row).trusted]
         if lost:
-            return [Reading(scan.figure(figure, lost[0]), float(swept_hz[lost[0]]))]
-        return [Reading(scan.spread(rows))]
+            return [FigureAt(scan.figure(figure, lost[0]), float(swept_hz[lost[0]]))]
+        return [FigureAt(scan.spread(rows))]
     if not rows:
-        return [Reading(scan.figure(figure), scan.result.frequency_hz)]
-    return [Reading(scan.figure(figure, row), float(swept_hz[row])) for row in rows]
+        return [FigureAt(scan.figure(figure), scan.result.frequency_hz)]
+    return [FigureAt(scan.figure(figure, row), float(swept_hz[row])) for row in rows]
 
 
 def unchecked(figure: str, limit: Limit) -> Check:
     return Check(figure=figure, limit_frequency_hz=limit.frequency_hz, **dict(limit))
 
 
-def judge(figure: str, limit: Limit, readings: Sequence[Reading]) -> Check:
+def judge(figure: str, limit: Limit, readings: Sequence[FigureAt]) -> Check:
     """Every reading must be there and within the limit. Marginal: the verdict is in doubt."""
     check = unchecked(figure, limit)
     found = []

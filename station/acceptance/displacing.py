@@ -7,10 +7,9 @@ import math
 import numpy as np
 
 from station.acceptance.figures import Shift
-from station.alignment.stage import StageMove
-from station.alignment.stage_model import configured_model
-from station.errors import InputError
-from station.job import Job
+from station.alignment.stage_model import StageMove
+from station.jobs.job import Job
+from station.model.errors import InputError
 
 
 class Displacer:
@@ -22,7 +21,7 @@ class Displacer:
 
     def __init__(self, job: Job, shifts_mm: list[Shift]) -> None:
         self._job, self._shifts_mm = job, shifts_mm
-        self._model = configured_model(job.config.stage)
+        self._model = job.stage.configured
         self.start_mm = job.rig.stage_positions()
 
     def check(self, source: str, *, from_here: bool) -> None:
@@ -70,5 +69,5 @@ class Displacer:
         return self._between(self.start_mm, self._job.rig.stage_positions())
 
     def _between(self, before_mm: dict[str, float], after_mm: dict[str, float]) -> Shift:
-        x, y = self._model.matrix @ [after_mm[name] - before_mm[name] for name in self._model.names]
-        return float(x), float(y)
+        x, y = self._model.shift_mm(before_mm, after_mm).tolist()
+        return x, y

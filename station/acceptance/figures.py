@@ -7,9 +7,8 @@ import statistics
 from collections.abc import Sequence
 from dataclasses import replace
 
-from station.alignment.noise import uncertainty_mm
 from station.analysis import FIGURE_NAMES, Figure, pattern_figures
-from station.result import PhaseCenter
+from station.model.result import PhaseCenter
 
 Shift = tuple[float, float]
 
@@ -31,7 +30,7 @@ FIGURES_OF_ACTION = {
 DIRECTIONS = ("beam_deg", "direction_deg")
 
 
-class Scan:
+class ScanFigures:
     """One scan's results. Its pattern's figures are worked out once, and only where asked for."""
 
     def __init__(self, result: PhaseCenter) -> None:
@@ -93,7 +92,7 @@ def recovery(results: Sequence[PhaseCenter], shifts_mm: Sequence[Shift]) -> dict
     errors = [
         Figure(
             math.dist(recovered_mm(start, result), shift),
-            math.hypot(uncertainty_mm(start), uncertainty_mm(result)),
+            math.hypot(start.u_mm, result.u_mm),
         )
         for result, shift in zip(later, [*shifts_mm, (0.0, 0.0)], strict=True)
     ]
@@ -102,7 +101,7 @@ def recovery(results: Sequence[PhaseCenter], shifts_mm: Sequence[Shift]) -> dict
 
 def _uncertainty(name: str, result: PhaseCenter) -> float | None:
     if name == "magnitude_mm":
-        return uncertainty_mm(result)
+        return result.u_mm
     if name == "direction_deg":
         across_mm = _uncertainty_along(result.direction_deg + 90, result)
         return min(math.degrees(across_mm / max(result.magnitude_mm, 1e-12)), 180.0)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from station.acceptance.junit import junit_xml
 from station.acceptance.record import Acceptance
-from station.errors import InputError, StorageError
+from station.model.errors import InputError, StorageError
 
 JSON_FILE, JUNIT_FILE = "acceptance.json", "junit.xml"
 

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 
 from station.acceptance.record import Acceptance, Check
 from station.acceptance.words import band_text, limit_text, measured_text, printable
-from station.units import format_frequency
+from station.model.units import format_frequency
 
 _TAGS = {"fail": "failure", "error": "error", "skipped": "skipped"}
 

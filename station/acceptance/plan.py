@@ -12,14 +12,14 @@ from pydantic import Field, model_validator
 from station.acceptance.figures import ALIGNMENT_FIGURES, FIGURES_OF_ACTION
 from station.acceptance.words import printable
 from station.config.model import Count, Hertz, Interval, Span
-from station.config.validation import Number, Table, Whole, read_toml, suggestion, validated
-from station.errors import InputError
+from station.config.validation import Number, TomlTable, Whole, read_toml, suggestion, validated
+from station.model.errors import InputError
 
 # A bound beyond this is meant as none at all.
 _LOWEST_SIDELOBE_DB = 80
 
 
-class _Frequencies(Table):
+class _Frequencies(TomlTable):
     frequency_hz: Hertz | None = None
     band_hz: Interval | None = None
 
@@ -61,7 +61,7 @@ class DisplaceTable(ScanningTable):
         return self
 
 
-class _PlanTable(Table):
+class _PlanTable(TomlTable):
     version: Literal[1] = 1
     name: str = ""
     step: Any = None
@@ -81,7 +81,7 @@ class Step:
     source: str
     name: str
     #: Keys that its action does not take have their defaults.
-    table: ScanningTable
+    settings: ScanningTable
     #: By figure, each with the step's frequencies unless it has its own.
     limits: tuple[tuple[str, Limit], ...]
 

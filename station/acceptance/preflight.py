@@ -5,15 +5,15 @@ from station.acceptance.displacing import Displacer
 from station.acceptance.plan import DisplaceTable, Limit, Plan, Step
 from station.acceptance.words import band_text
 from station.config.loading import check_span
-from station.errors import InputError
-from station.job import Job
-from station.pattern import FloatArray
-from station.units import format_frequency
+from station.jobs.job import Job
+from station.model.errors import InputError
+from station.model.options import WIDEST_HYBRID_DEG
+from station.model.pattern import FloatArray
+from station.model.units import format_frequency
 
 #: A point of the sweep stands for frequencies up to this share away.
 _NEAR = 0.01
 _BAND_SLACK, _BAND_END = 0.001, 0.1
-_WIDEST_HYBRID_DEG = 170
 
 
 def check_plan(plan: Plan, job: Job) -> None:
@@ -24,17 +24,21 @@ def check_plan(plan: Plan, job: Job) -> None:
             _check_angles(step, job)
             for figure, limit in step.limits:
                 _check_frequencies(step, figure, limit, job.rig.receiver.setup.frequencies_hz)
-            if isinstance(step.table, DisplaceTable):
-                Displacer(job, step.table.shifts_mm).check(step.source, from_here=start_known)
+            if isinstance(step.settings, DisplaceTable):
+                Displacer(job, step.settings.shifts_mm).check(step.source, from_here=start_known)
         except InputError as error:
             troubles.append(str(error))
-        start_known = start_known and step.table.action != "align"
+        start_known = start_known and step.settings.action != "align"
     if troubles:
         raise InputError("\n".join(troubles))
 
 
 def _check_angles(step: Step, job: Job) -> None:
-    span, sector_deg, limits = step.table.span_deg, step.table.sector_deg, job.rig.table.limits
+    span, sector_deg, limits = (
+        step.settings.span_deg,
+        step.settings.sector_deg,
+        job.rig.table.limits,
+    )
     if span:
         check_span(job.config, span, f"{step.source}: span_deg", limits)
     low, high = span or limits
@@ -43,9 +47,9 @@ def _check_angles(step: Step, job: Job) -> None:
         raise InputError(
             f"{step.source}: {room} cannot hold sector_deg = {sector_deg:g}. Lower it."
         )
-    if sector_deg and job.config.analysis.method == "hybrid" and sector_deg > _WIDEST_HYBRID_DEG:
+    if sector_deg and job.config.analysis.method == "hybrid" and sector_deg > WIDEST_HYBRID_DEG:
         raise InputError(
-            f"{step.source}: the hybrid method takes a sector_deg of {_WIDEST_HYBRID_DEG} at most."
+            f"{step.source}: the hybrid method takes a sector_deg of {WIDEST_HYBRID_DEG} at most."
         )
     if step.limits_figure("front_to_back_db") and high - low <= 180:
         raise InputError(

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from station.result import PhaseCenter
+from station.model.outcomes import exit_code_of
+from station.model.result import PhaseCenter
 
 FORMAT_VERSION = 1
-_EXIT_CODES = {"pass": 0, "fail": 1, "bad_input": 2, "stopped": 130}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,7 +82,7 @@ class Acceptance:
 
     @property
     def exit_code(self) -> int:
-        return _EXIT_CODES.get(self.outcome, 3)
+        return exit_code_of(self.outcome)
 
     @property
     def checks(self) -> list[Check]:

@@ -14,12 +14,12 @@ from station.acceptance.plan import Plan, Step, load_plan
 from station.acceptance.preflight import check_plan
 from station.acceptance.record import Acceptance, StepRecord
 from station.acceptance.words import printable
-from station.alignment.loop import Verdict
-from station.chamber import Chamber
-from station.errors import InputError, StationError, StorageError
-from station.job import Job
+from station.jobs.chamber import Chamber
+from station.jobs.job import Job
+from station.model.errors import InputError, StationError, StorageError
+from station.model.outcomes import outcome_of
+from station.model.summary import Ending
 from station.runs.store import timestamp
-from station_drivers import SettingsError
 
 PlanSource = str | Path | Mapping[str, Any]
 
@@ -109,7 +109,7 @@ class Trial:
             write_files(acceptance, self._junit)
         except StorageError as error:
             raise InputError(str(error)) from None
-        performer = Performer(job, context)
+        performer = Performer(job)
         job.hold_scans_together()
         job.begin(sum(map(performer.expected_s, plan.steps)))
         for number, (step, record) in enumerate(zip(plan.steps, acceptance.steps, strict=True), 1):
@@ -127,16 +127,12 @@ class Trial:
             job.add_fact("acceptance", acceptance.to_dict())
         passed = all(record.verdict == "pass" for record in acceptance.steps)
         acceptance.outcome, acceptance.message = "pass" if passed else "fail", _tally(acceptance)
-        job.verdict = Verdict(acceptance.outcome, acceptance.message, performer.configuration_lines)
+        job.ending = Ending(acceptance.outcome, acceptance.message, performer.configuration_lines)
         job.add_fact("acceptance", acceptance.to_dict())
 
     def _note_error(self, error: BaseException) -> None:
         acceptance = self.acceptance
-        acceptance.outcome = (
-            "bad_input" if isinstance(error, InputError | SettingsError) else "fault"
-        )
-        if isinstance(error, KeyboardInterrupt):
-            acceptance.outcome = "stopped"
+        acceptance.outcome = outcome_of(error)
         acceptance.message = " ".join([str(error) or repr(error), *getattr(error, "__notes__", ())])
         for step in acceptance.steps:
             if step.verdict == "error":
@@ -145,7 +141,7 @@ class Trial:
 
 def _not_run(step: Step) -> StepRecord:
     checks = [unchecked(figure, limit) for figure, limit in step.limits]
-    return StepRecord(name=step.name, action=step.table.action, checks=checks)
+    return StepRecord(name=step.name, action=step.settings.action, checks=checks)
 
 
 def _tally(acceptance: Acceptance) -> str:

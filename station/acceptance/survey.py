@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from station.acceptance.checks import named_rows, scan_readings
-from station.acceptance.figures import Scan
+from station.acceptance.figures import ScanFigures
 from station.acceptance.plan import Step
-from station.hardware.context import Context
-from station.job import Job
-from station.result import PhaseCenter
-from station.scanning.coverage import Span, sector_span
-from station.scanning.pace import TYPICAL_SECTOR_DEG
-from station.scanning.scanner import ScanRequest
+from station.jobs.job import Job
+from station.model.result import PhaseCenter
+from station.model.scan_plan import Span
+from station.scanning.planner import TYPICAL_SECTOR_DEG
+from station.scanning.scanner import planner_for
 
 #: Figures that a wider scan may bring within reach.
 _NEED_ANGLES = ("beamwidth_deg", "beam_deg", "first_sidelobe_db", "front_to_back_db")
@@ -22,56 +21,57 @@ _MARGIN_DEG = 1.0
 
 
 class Survey:
-    def __init__(self, job: Job, context: Context) -> None:
-        self._job, self._context = job, context
+    def __init__(self, job: Job) -> None:
+        self._job, self._context = job, job.context
+        self._planner = planner_for(job.config, job.rig)
         self.swept_hz = job.rig.receiver.setup.frequencies_hz
-        self._seen: Scan | None = None
+        self._seen: ScanFigures | None = None
         # Another sector would define another phase center, so the first one found is kept.
         self._sector_deg: float | None = None
 
     def expected_s(self, step: Step) -> float:
-        span = step.table.span_deg
+        span = step.settings.span_deg
         if span is None and step.limits_figure("front_to_back_db"):
             span = self._whole_turn()
         elif span is None and step.limits_figure("first_sidelobe_db"):
             span = self._about(0.0, _SIDELOBE_REACH * TYPICAL_SECTOR_DEG)
-        return step.table.averages * self._job.expected_scan_s(span)
+        return step.settings.averages * self._job.expected_scan_s(span)
 
-    def after_alignment(self, step: Step, result: PhaseCenter) -> Scan:
+    def after_alignment(self, step: Step, result: PhaseCenter) -> ScanFigures:
         """The alignment's last scan, or a wider one if the step's limits need it."""
-        scan = Scan(result)
+        scan = ScanFigures(result)
         if not result.trusted:
             return scan
         self._seen, self._sector_deg = scan, result.sector_deg
         own_sectors = self._rows(step) and self._sector(step) is None
         return next(self.scans(step)) if own_sectors or self._too_narrow(step, scan) else scan
 
-    def scans(self, step: Step) -> Iterator[Scan]:
+    def scans(self, step: Step) -> Iterator[ScanFigures]:
         """As many as are taken from it. A span that proves too narrow is widened and kept."""
-        span = step.table.span_deg or self._foreseen_span(step)
+        span = step.settings.span_deg or self._foreseen_span(step)
         while True:
             scan = self._scan(step, span)
-            for wider in () if step.table.span_deg else (self._foreseen_span(step), None):
+            for wider in () if step.settings.span_deg else (self._foreseen_span(step), None):
                 wider = wider or self._whole_turn()
                 if _goes_beyond(wider, scan) and self._too_narrow(step, scan):
                     self._context.notice("That scan is too narrow for the limits: scanning wider.")
                     span, scan = wider, self._scan(step, wider)
             yield scan
 
-    def _scan(self, step: Step, span: Span | None) -> Scan:
+    def _scan(self, step: Step, span: Span | None) -> ScanFigures:
         sector_deg = self._sector(step)
         options = {"sector_deg": sector_deg} if sector_deg else {}
-        scan = Scan(self._job.measure(span, averages=step.table.averages, **options))
-        if scan.result.trusted and not step.table.span_deg:
+        scan = ScanFigures(self._job.measure(span, averages=step.settings.averages, **options))
+        if scan.result.trusted and not step.settings.span_deg:
             self._seen = scan
-            if not (step.table.sector_deg or self._sector_deg):
+            if not (step.settings.sector_deg or self._sector_deg):
                 self._sector_deg = scan.result.sector_deg
         return scan
 
     def _sector(self, step: Step) -> float | None:
         """None leaves each frequency to its own main lobe."""
         config = self._job.config
-        if given := step.table.sector_deg or config.analysis.sector_deg:
+        if given := step.settings.sector_deg or config.analysis.sector_deg:
             return given
         # One frequency's lobe may hold the nulls of a higher one.
         follows_lobe = config.analysis.method == "fit" and not config.scan.span_deg
@@ -81,9 +81,9 @@ class Survey:
         named = (named_rows(figure, limit, self.swept_hz) for figure, limit in step.limits)
         return sorted({row for rows in named for row in rows})
 
-    def _too_narrow(self, step: Step, scan: Scan) -> bool:
+    def _too_narrow(self, step: Step, scan: ScanFigures) -> bool:
         cut_off = "beam_cut_off" in scan.result.flags
-        if not scan.result.trusted or (cut_off and step.table.sector_deg):
+        if not scan.result.trusted or (cut_off and step.settings.sector_deg):
             return cut_off
         if any("beam_cut_off" in scan.at(row).flags for row in self._rows(step)):
             return True
@@ -109,7 +109,7 @@ class Survey:
         stretch = max(result.frequency_hz / self.swept_hz[rows[0]], 1.0) if rows else 1.0
         half_deg = float(stretch * width_deg * (_SIDELOBE_REACH if sidelobe else _LOBE_REACH))
         # A job refuses any span that cannot hold the configured sector.
-        configured = ScanRequest(self._job.config.analysis_options()).sector_deg
+        configured = self._job.config.analysis_options().fixed_sector_deg
         sectors = self._sector(step), result.sector_deg, configured
         return self._about(result.beam_deg, max(half_deg, *filter(None, sectors)))
 
@@ -117,19 +117,15 @@ class Survey:
         if half_deg > 150:
             return self._whole_turn()
         result = self._seen.result if self._seen else None
-        offset_mm = (result.x_mm, result.y_mm) if result else (0.0, 0.0)
-        range_m, table = self._job.config.chamber.range_m, self._job.rig.table
-        return sector_span(beam_deg, half_deg, offset_mm, range_m, table, _MARGIN_DEG)
+        offset_mm = complex(result.x_mm, result.y_mm) if result else 0j
+        where = offset_mm, self._job.config.chamber.range_m, self._job.rig.table.position
+        return self._planner.sector_span(half_deg, beam_deg, *where, _MARGIN_DEG)
 
     def _whole_turn(self) -> Span:
-        """Or as much of one as the cables allow."""
-        first, last = self._job.rig.table.limits
-        beam_deg = self._seen.result.beam_deg if self._seen else 0.0
-        low = max(min(beam_deg - 180, last - 360), first)
-        return low, min(low + 360, last)
+        return self._planner.whole_turn(self._seen.result.beam_deg if self._seen else 0.0)
 
 
-def _goes_beyond(span: Span, scan: Scan) -> bool:
+def _goes_beyond(span: Span, scan: ScanFigures) -> bool:
     assert scan.result.pattern is not None
     angles = scan.result.pattern.angles_deg
     low, high = float(angles.min()), float(angles.max())

@@ -6,7 +6,7 @@ import math
 import unicodedata
 from typing import TYPE_CHECKING
 
-from station.units import format_frequency
+from station.model.units import format_frequency
 
 if TYPE_CHECKING:
     from station.acceptance.record import Check

@@ -1,1 +1,1 @@
-"""The closed loop: scan, decide, move."""
+"""The decisions of the closed loop, and the stage's calibration. Nothing here moves."""

@@ -1,41 +1,82 @@
 """How the stage really moves the phase center, learned from each move and the change it caused."""
 
-import functools
 import itertools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from station.config.model import StageTable
-from station.events import ScanFinished
-from station.pattern import FloatArray
+from station.model.estimate import Scan
+from station.model.kinematics import Kinematics
+from station.model.pattern import FloatArray
+from station.model.scan_plan import Span
 
+#: A model explains a move if it is out by no more than this many standard deviations.
 _SIGMAS = 3.0
-# What two results can differ by, apart from noise: play, and the method's own error.
-_FLOOR_MM, _FLOOR_TOLERANCES, _SHARE = 0.1, 1 / 6, 0.005
-_DEAD = 0.02
+#: What two results can differ by, apart from noise: play, in mm and at most this share of the
+#: tolerance; and each method's own error, as a share of the change.
+_FLOOR_MM, _FLOOR_TOLERANCES, _METHOD_ERROR = 0.1, 1 / 6, {"fit": 0.005, "hybrid": 0.055}
+#: A move shows the stage's directions if it is this many floors long, and this many noises.
+_TELLING_FLOORS, _TELLING_NOISES = 3, 5
+#: An axis is dead if it makes this share of a move that is at least this many floors long, or
+#: has this share of the other's gain.
+_DEAD, _DEAD_MOVE_FLOORS, _DEAD_GAIN = 0.02, 20, 0.05
+#: Of two models that both explain the moves, one is dropped at this many times the other's misfit.
+_WORSE_FIT = 4.0
+#: A stage this close to a right angle from its configuration is taken to be wired, not mounted, so.
 _SQUARE_DEG = 2.0
+#: No move is this many times as long as configured: a stage that has hardly responded would
+#: otherwise be sent to the end of its travel.
+_MOST_GAIN = 12.0
+
+
+@dataclass(frozen=True)
+class StageMove:
+    targets_mm: dict[str, float]
+    shift_mm: tuple[float, float]
+    #: The axes whose travel cut the move short.
+    clipped: tuple[str, ...]
+    longest_mm: float
 
 
 @dataclass(frozen=True)
 class StageModel:
-    names: tuple[str, ...]
-    #: Millimetres in the frame, [x and y, axis], for each millimetre that an axis reports.
-    matrix: FloatArray
+    kinematics: Kinematics
+    configured: Kinematics
+    limits: Mapping[str, Span]
+    max_move_mm: float | None = None
     state: Literal["configured", "learned", "stuck", "unpredictable"] = "configured"
     #: False while a mirror image would explain the moves equally well.
     certain: bool = True
 
-    def travel_for(self, shift_mm: FloatArray) -> FloatArray:
-        """The travel of each axis that comes closest to a shift in the frame."""
-        return np.asarray(np.linalg.pinv(self.matrix) @ shift_mm)
+    def plan(self, here_mm: Mapping[str, float], shift_mm: ArrayLike) -> StageMove:
+        travel = self.kinematics.travel_for(shift_mm)
+        least_scale = np.linalg.norm(self.configured.matrix, axis=0).min()
+        most_mm = _MOST_GAIN * np.linalg.norm(shift_mm) / least_scale
+        travel *= min(1.0, float(most_mm / (np.linalg.norm(travel) or 1.0)))
+        wanted = {n: here_mm[n] + mm for n, mm in zip(self.limits, travel.tolist(), strict=True)}
+        targets = {n: min(max(wanted[n], low), high) for n, (low, high) in self.limits.items()}
+        x, y = self.kinematics.shift_mm(here_mm, targets).tolist()
+        clipped = tuple(name for name in targets if targets[name] != wanted[name])
+        return StageMove(
+            targets, (x, y), clipped, max(abs(targets[n] - here_mm[n]) for n in targets)
+        )
+
+    def too_long(self, move: StageMove) -> str | None:
+        if self.max_move_mm is None or move.longest_mm <= self.max_move_mm:
+            return None
+        return (
+            f"That takes a stage move of {move.longest_mm:.1f} mm, more than align.max_move_mm = "
+            f"{self.max_move_mm:g}."
+        )
 
     def configuration_lines(self) -> tuple[str, ...]:
         lines = []
-        for name, (x, y) in zip(self.names, self.matrix.T, strict=True):
+        for name, (x, y) in zip(self.kinematics.slides, self.kinematics.matrix.T, strict=True):
             direction, scale = math.degrees(math.atan2(y, x)), math.hypot(x, y)
             if _off_square_deg(direction) < _SQUARE_DEG / 2:
                 direction = 90 * round(direction / 90)
@@ -44,104 +85,80 @@ class StageModel:
         return tuple(lines)
 
 
-@dataclass(frozen=True)
-class _Lesson:
+class _ObservedMove(NamedTuple):
     travel: FloatArray
     change: FloatArray
     noise_mm: float
-    floor_mm: float
     sigma_mm: float
 
 
-def configured_model(stage: StageTable) -> StageModel:
+def configured_kinematics(stage: StageTable) -> Kinematics:
     angles = np.radians(list(stage.directions_deg().values()))
     scales = np.array([axis.scale for axis in stage.axes().values()])
-    return StageModel(tuple(stage.axes()), np.array([np.cos(angles), np.sin(angles)]) * scales)
+    return Kinematics(tuple(stage.axes()), np.array([np.cos(angles), np.sin(angles)]) * scales)
 
 
-def learn_stage(
-    stage: StageTable, scans: Sequence[ScanFinished], tolerance_mm: float
-) -> StageModel:
+def learn_stage(stage: StageModel, scans: Sequence[Scan], tolerance_mm: float) -> StageModel:
     """The simplest model that explains every move: as configured, turned, mirrored, or any."""
-    model = configured_model(stage)
-    names, configured = model.names, model.matrix
-    scans = [scan for scan in scans if scan.result.trusted]
-    between = functools.partial(_lesson, names, min(_FLOOR_MM, _FLOOR_TOLERANCES * tolerance_mm))
-    if any(_nothing_moved(between(scan, scans[-1]), configured) for scan in scans[:-1]):
-        return StageModel(names, configured, "stuck")
-    lessons = [
-        lesson
-        for lesson in itertools.starmap(between, itertools.pairwise(scans))
-        if np.linalg.norm(configured @ lesson.travel)
-        > max(3 * lesson.floor_mm, 5 * lesson.noise_mm)
+    stage = replace(stage, kinematics=stage.configured, state="configured", certain=True)
+    names, configured = stage.configured.slides, stage.configured.matrix
+    scans = [scan for scan in scans if scan.estimate.trusted]
+    floor_mm = min(_FLOOR_MM, _FLOOR_TOLERANCES * tolerance_mm)
+    for move in (_observed(names, floor_mm, scan, scans[-1]) for scan in scans[:-1]):
+        expected_mm = float(np.linalg.norm(configured @ move.travel))
+        unseen_mm = _SIGMAS * move.noise_mm + floor_mm + _DEAD * expected_mm
+        long_enough = expected_mm > max(_SIGMAS * unseen_mm, _DEAD_MOVE_FLOORS * floor_mm)
+        if long_enough and np.linalg.norm(move.change) < unseen_mm:
+            return replace(stage, state="stuck")
+    moves = [
+        move
+        for move in (_observed(names, floor_mm, *pair) for pair in itertools.pairwise(scans))
+        if np.linalg.norm(configured @ move.travel)
+        > max(_TELLING_FLOORS * floor_mm, _TELLING_NOISES * move.noise_mm)
     ]
-    if _explains(configured, lessons):
-        return model
 
-    turned, mirrored = _turned(configured, lessons), _turned(configured * [[1], [-1]], lessons)
-    fitting = [matrix for matrix in (turned, mirrored) if _explains(matrix, lessons)]
-    if fitting:
+    def sigmas(matrix: FloatArray) -> FloatArray:
+        return np.array([math.dist(m.change, matrix @ m.travel) / m.sigma_mm for m in moves])
+
+    if (sigmas(configured) <= _SIGMAS).all():
+        return stage
+    turned, mirrored = _turned(configured, moves), _turned(configured * [[1], [-1]], moves)
+    if fitting := [matrix for matrix in (turned, mirrored) if sigmas(matrix).max() <= _SIGMAS]:
         # The allowance for bias is generous, so one may still fit far better than the other.
-        least = min(_misfit(matrix, lessons) for matrix in fitting)
-        fitting = [matrix for matrix in fitting if _misfit(matrix, lessons) < 4 * least + 1e-6]
+        least = min(np.sum(sigmas(matrix) ** 2) for matrix in fitting)
+        fitting = [m for m in fitting if np.sum(sigmas(m) ** 2) < _WORSE_FIT * least + 1e-6]
         # Wires get swapped more often than a stage gets mounted askew.
-        best = min(fitting, key=lambda matrix: not _square(matrix, configured))
-        return StageModel(names, best, "learned", len(fitting) == 1 or len(names) == 1)
-
-    travel = np.array([lesson.travel / lesson.sigma_mm for lesson in lessons])
-    change = np.array([lesson.change / lesson.sigma_mm for lesson in lessons])
+        best = Kinematics(names, min(fitting, key=lambda matrix: not _square(matrix, configured)))
+        return replace(
+            stage, kinematics=best, state="learned", certain=1 in (len(fitting), len(names))
+        )
+    travel = np.array([move.travel / move.sigma_mm for move in moves])
+    change = np.array([move.change / move.sigma_mm for move in moves])
     # A direction that no move has tried keeps the best simple guess.
     normal = travel.T @ travel + np.eye(len(names))
     free = turned + np.linalg.solve(normal, travel.T @ (change - travel @ turned.T)).T
-    if not _explains(free, lessons):
-        return StageModel(names, configured, "unpredictable")
-    gains = np.linalg.svd(free, compute_uv=False)
-    return StageModel(
-        names, free, "stuck" if gains.min() < 2.5 * _DEAD * gains.max() else "learned"
-    )
+    if sigmas(free).max() > _SIGMAS:
+        return replace(stage, state="unpredictable")
+    dead = np.linalg.cond(free) > 1 / _DEAD_GAIN
+    return replace(stage, kinematics=Kinematics(names, free), state="stuck" if dead else "learned")
 
 
-def _lesson(
-    names: Sequence[str], floor_mm: float, before: ScanFinished, after: ScanFinished
-) -> _Lesson:
+def _observed(names: Sequence[str], floor_mm: float, before: Scan, after: Scan) -> _ObservedMove:
+    first, second = before.estimate, after.estimate
     travel = np.array([after.stage_mm[name] - before.stage_mm[name] for name in names])
-    first, second = before.result, after.result
-    change = np.array([second.x_mm - first.x_mm, second.y_mm - first.y_mm])
-    noise_mm = math.hypot(first.u_x_mm, first.u_y_mm, second.u_x_mm, second.u_y_mm)
+    change, noise_mm = second.point_mm - first.point_mm, math.hypot(first.u_mm, second.u_mm)
     # A conjugated receiver bends the wavefront the wrong way, by about this much.
-    curvature_mm = (first.magnitude_mm**2 + second.magnitude_mm**2) / (
-        1000 * (second.range_m or math.inf)
+    bend_mm = (first.magnitude_mm**2 + second.magnitude_mm**2) / (
+        2000 * (second.range_m or math.inf)
     )
-    bias_mm = floor_mm + _SHARE * float(np.linalg.norm(change)) + curvature_mm / 2
-    if second.method == "hybrid":
-        bias_mm += 0.05 * float(np.linalg.norm(change))
-    return _Lesson(travel, change, noise_mm, floor_mm, noise_mm + bias_mm)
+    bias_mm = floor_mm + _METHOD_ERROR[second.method] * float(np.linalg.norm(change)) + bend_mm
+    return _ObservedMove(travel, change, noise_mm, noise_mm + bias_mm)
 
 
-def _nothing_moved(lesson: _Lesson, configured: FloatArray) -> bool:
-    expected_mm = float(np.linalg.norm(configured @ lesson.travel))
-    unseen_mm = _SIGMAS * lesson.noise_mm + lesson.floor_mm + _DEAD * expected_mm
-    return expected_mm > max(3 * unseen_mm, 20 * lesson.floor_mm) and bool(
-        np.linalg.norm(lesson.change) < unseen_mm
-    )
-
-
-def _explains(matrix: FloatArray, lessons: Sequence[_Lesson]) -> bool:
-    return all(
-        np.linalg.norm(lesson.change - matrix @ lesson.travel) <= _SIGMAS * lesson.sigma_mm
-        for lesson in lessons
-    )
-
-
-def _misfit(matrix: FloatArray, lessons: Sequence[_Lesson]) -> float:
-    errors = [(each.change - matrix @ each.travel) / each.sigma_mm for each in lessons]
-    return float(np.sum(np.square(errors)))
-
-
-def _turned(matrix: FloatArray, lessons: Sequence[_Lesson]) -> FloatArray:
+def _turned(matrix: FloatArray, moves: Sequence[_ObservedMove]) -> FloatArray:
     """`matrix` rotated and scaled to fit best: one complex factor."""
-    expected = np.array([complex(*(matrix @ each.travel)) / each.sigma_mm for each in lessons])
-    seen = np.array([complex(*each.change) / each.sigma_mm for each in lessons])
+    expected = np.array([complex(*(matrix @ each.travel)) / each.sigma_mm for each in moves])
+    seen = np.array([complex(*each.change) / each.sigma_mm for each in moves])
     columns = (matrix[0] + 1j * matrix[1]) * np.vdot(expected, seen) / np.vdot(expected, expected)
     return np.array([columns.real, columns.imag])
 

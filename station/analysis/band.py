@@ -2,28 +2,27 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
-from station.analysis.concerns import Concern, with_concerns
-from station.analysis.sweep import position_fields
-from station.pattern import ComplexArray
-from station.result import PhaseCenter
-from station.units import format_frequency
+from station.model.estimate import Concern, Estimate, Flag
+from station.model.pattern import ComplexArray
+from station.model.units import format_frequency
 
 #: With more of a band's frequencies unusable than this, the rest do not speak for it.
 _MOST_DROPPED = 0.2
 
 
-def farthest_pair(results: Sequence[PhaseCenter]) -> tuple[PhaseCenter, PhaseCenter] | None:
-    """The two trusted results that lie furthest apart."""
-    usable = [result for result in results if result.trusted]
+def farthest_pair(estimates: Sequence[Estimate]) -> tuple[Estimate, Estimate] | None:
+    """The two trusted estimates that lie furthest apart."""
+    usable = [each for each in estimates if each.trusted]
     if len(usable) < 2:
         return None
-    points = _points(usable)
+    points = np.array([each.in_plane_mm for each in usable])
     # Only points on the outline can be an end, which keeps the cost linear.
     along = (points[:, None] * np.exp(1j * np.linspace(0, 2 * np.pi, 90, endpoint=False))).real
     outline = np.unique(np.argmax(along, axis=0))
@@ -32,40 +31,35 @@ def farthest_pair(results: Sequence[PhaseCenter]) -> tuple[PhaseCenter, PhaseCen
     return usable[outline[first]], usable[outline[second]]
 
 
-def spread_mm(results: Sequence[PhaseCenter]) -> float | None:
-    pair = farthest_pair(results)
-    return None if pair is None else float(np.abs(np.diff(_points(pair)))[0])
+def spread_mm(estimates: Sequence[Estimate]) -> float | None:
+    pair = farthest_pair(estimates)
+    return None if pair is None else math.dist(pair[0].point_mm, pair[1].point_mm)
 
 
-def compromise(results: Sequence[PhaseCenter], middle: PhaseCenter) -> PhaseCenter:
+def compromise(estimates: Sequence[Estimate], middle: Estimate) -> Estimate:
     """The point whose worst distance to the band's centers is least.
 
     Two or three frequencies fix it. Noise picks which, so their errors are not averaged down.
     """
-    usable = [result for result in results if result.trusted]
+    usable = [each for each in estimates if each.trusted]
     if not usable:
-        return replace(middle, band_hz=(results[0].frequency_hz, results[-1].frequency_hz))
-    middle = min(usable, key=lambda result: abs(result.frequency_hz - middle.frequency_hz))
-    center_mm, support = smallest_circle(_points(usable))
-    deciding = [usable[index] for index in support]
+        return replace(middle, band_hz=(estimates[0].frequency_hz, estimates[-1].frequency_hz))
+    middle = min(usable, key=lambda each: abs(each.frequency_hz - middle.frequency_hz))
+    center_mm, support = smallest_circle(np.array([each.in_plane_mm for each in usable]))
     # Each kind of warning is passed on once, in the words of the first frequency to raise it.
-    warnings, flags = list(middle.warnings), list(middle.flags)
-    for result in usable:
-        if new := [flag for flag in result.flags if flag not in flags]:
-            flags += new
-            where = format_frequency(result.frequency_hz)
-            warnings += [f"At {where}: {text}" for text in result.warnings if text not in warnings]
-    best = replace(
+    concerns = list(middle.concerns)
+    for each in usable:
+        said, where = {concern.flag for concern in concerns}, format_frequency(each.frequency_hz)
+        new = [concern for concern in each.concerns if concern.flag not in said]
+        concerns += [concern._replace(text=f"At {where}: {concern.text}") for concern in new]
+    return replace(
         middle,
-        **position_fields(center_mm, middle.beam_deg),  # type: ignore[arg-type]
-        u_x_mm=max(result.u_x_mm for result in deciding),
-        u_y_mm=max(result.u_y_mm for result in deciding),
+        point_mm=np.array([center_mm.real, center_mm.imag]),
+        budget=max((usable[index] for index in support), key=lambda each: each.u_mm).budget,
         band_hz=(usable[0].frequency_hz, usable[-1].frequency_hz),
         spread_mm=spread_mm(usable),
-        warnings=tuple(warnings),
-        flags=tuple(flags),
+        concerns=(*concerns, *_dropped(estimates)),
     )
-    return with_concerns(best, _dropped(results))
 
 
 def smallest_circle(points: ComplexArray) -> tuple[complex, tuple[int, ...]]:
@@ -98,28 +92,22 @@ def _circle_through(points: ComplexArray) -> complex:
     return complex(points.mean())
 
 
-def _points(results: Sequence[PhaseCenter]) -> ComplexArray:
-    return np.array([complex(result.x_mm, result.y_mm) for result in results])
-
-
-def _dropped(results: Sequence[PhaseCenter]) -> list[Concern]:
-    at_edge = [result for result in results if "gate_edge" in result.flags]
-    failed = [
-        result for result in results if not result.trusted and "gate_edge" not in result.flags
-    ]
+def _dropped(results: Sequence[Estimate]) -> list[Concern]:
+    at_edge = [each for each in results if each.has(Flag.GATE_EDGE)]
+    failed = [each for each in results if not each.trusted and not each.has(Flag.GATE_EDGE)]
     concerns = []
     if at_edge:
         text = (
             f"The time gate spoils {len(at_edge)} frequencies at the band's edges, which are left "
             "out. Sweep wider than the band to keep them."
         )
-        concerns.append(Concern("gate_edge", text))
+        concerns.append(Concern(Flag.GATE_EDGE, text))
     if failed:
         text = (
             f"{len(failed)} of the band's {len(results)} frequencies cannot be trusted and are "
             f"left out. At {format_frequency(failed[0].frequency_hz)}: {failed[0].warnings[-1]}"
         )
         concerns.append(
-            Concern("band_incomplete", text, len(failed) > _MOST_DROPPED * len(results))
+            Concern(Flag.BAND_INCOMPLETE, text, len(failed) > _MOST_DROPPED * len(results))
         )
     return concerns

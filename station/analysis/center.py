@@ -6,17 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from station.analysis.arrays import IndexArray
 from station.analysis.band import compromise, spread_mm
 from station.analysis.cut import FEWEST_ANGLES, distinct_angles, in_order, typical_step
 from station.analysis.echo import Gated, apply_gate
-from station.analysis.gate import Gate, check_gate
-from station.analysis.solve import Anchor, Options, find_anchor
+from station.analysis.gate import check_gate
+from station.analysis.geometry import curvature_per_mm
+from station.analysis.solve import Anchor, find_anchor
 from station.analysis.sweep import analyze_row, analyze_rows
-from station.errors import InputError
-from station.pattern import FloatArray, Pattern
-from station.result import PhaseCenter
-from station.units import format_frequency
+from station.model.errors import InputError
+from station.model.estimate import Estimate
+from station.model.options import WIDEST_HYBRID_DEG, AnalysisOptions, Gate
+from station.model.pattern import FloatArray, IndexArray, Pattern
+from station.model.result import PhaseCenter
+from station.model.units import format_frequency
 
 #: A gate that changes the field by less than this share of its peak leaves the search valid.
 _SLIGHT_GATING = 0.2
@@ -48,36 +50,38 @@ def find_phase_center(
     weights: "power" or "uniform".
     all_frequencies: False leaves `by_frequency` empty, which is quicker.
     """
-    options = _options(range_m, sector_deg, method, weights)
-    _check_angles(pattern, options)
-    frequencies = pattern.frequencies_hz
-    check_gate(frequencies, gate)
-    if gate is not None and not isinstance(gate, str):
-        gate = (float(gate[0]), float(gate[1]))
-    if band_hz is not None and frequency_hz is not None:
-        raise InputError("Give either frequency_hz or band_hz, not both.")
-    in_band = None if band_hz is None else _band_rows(frequencies, band_hz)
-    row = (
-        nearest_row(frequencies, frequency_hz)
-        if in_band is None
-        else int(in_band[in_band.size // 2])
+    options = AnalysisOptions(
+        range_m=range_m,
+        sector_deg=sector_deg,
+        method=method,
+        frequency_hz=frequency_hz,
+        band_hz=band_hz,
+        gate=gate,
+        weights=weights,
+        all_frequencies=all_frequencies,
     )
+    return estimate_center(pattern, options).result()
 
-    anchor = find_anchor(pattern, row, options.curvature)
-    gated = apply_gate(pattern, anchor, gate, options.curvature)
+
+def estimate_center(pattern: Pattern, options: AnalysisOptions) -> Estimate:
+    options, frequencies = _checked(options, pattern), pattern.frequencies_hz
+    curvature = curvature_per_mm(options.range_m)
+    band = None if options.band_hz is None else _band_rows(frequencies, options.band_hz)
+    row = nearest_row(frequencies, options.frequency_hz) if band is None else band[band.size // 2]
+    anchor = find_anchor(pattern, row, curvature)
+    gated = apply_gate(pattern, anchor, options.gate, curvature)
     removed = np.abs(gated.pattern.values[row] - pattern.values[row]).max()
     if removed > _SLIGHT_GATING * np.abs(pattern.values[row]).max():
-        anchor = find_anchor(gated.pattern, row, options.curvature)
-    if in_band is not None:
-        result = _over_band(gated, in_band, {row: anchor}, options, all_frequencies)
-        return replace(result, pattern=gated.pattern)
-    result = analyze_row(gated, row, anchor, options)
-    rows = [result] if all_frequencies else []
-    if all_frequencies and frequencies.size > 1:
+        anchor = find_anchor(gated.pattern, row, curvature)
+    if band is not None:
+        return replace(_over_band(gated, band, anchor, options), pattern=gated.pattern)
+    estimate = analyze_row(gated, row, anchor, options)
+    rows = [estimate] if options.all_frequencies else []
+    if rows and frequencies.size > 1:
         rows = analyze_rows(gated, np.arange(frequencies.size), options, {row: anchor})
-        rows[row] = result
+        rows[row] = estimate
     return replace(
-        result, by_frequency=tuple(rows), spread_mm=spread_mm(rows), pattern=gated.pattern
+        estimate, by_frequency=tuple(rows), spread_mm=spread_mm(rows), pattern=gated.pattern
     )
 
 
@@ -92,41 +96,49 @@ def nearest_row(frequencies_hz: FloatArray, frequency_hz: float | None) -> int:
 
 
 def _over_band(
-    gated: Gated, in_band: IndexArray, known: dict[int, Anchor], options: Options, everywhere: bool
-) -> PhaseCenter:
-    if options.sector_deg is None and options.method == "fit":
+    gated: Gated, band: IndexArray, anchor: Anchor, options: AnalysisOptions
+) -> Estimate:
+    row, everywhere = int(band[band.size // 2]), options.all_frequencies
+    if options.fixed_sector_deg is None:
         # One sector serves the whole band: the narrowest lobe's, so that it never holds a null.
-        some = np.unique(
-            np.linspace(in_band[0], in_band[-1], _LOBE_SAMPLES).round().astype(np.intp)
-        )
-        sectors = [r.sector_deg for r in analyze_rows(gated, some, options, known) if r.trusted]
-        options = replace(options, sector_deg=min(sectors, default=None))
-    rows = np.arange(gated.pattern.frequencies_hz.size) if everywhere else in_band
-    results = analyze_rows(gated, rows, options, known)
-    band = results[in_band[0] : in_band[-1] + 1] if everywhere else results
-    best = compromise(band, band[len(band) // 2])
-    return replace(best, by_frequency=tuple(results) if everywhere else ())
+        some = np.unique(np.linspace(band[0], band[-1], _LOBE_SAMPLES).round().astype(np.intp))
+        lobes = analyze_rows(gated, some, options, {row: anchor})
+        narrowest = min((each.sector_deg for each in lobes if each.trusted), default=None)
+        options = replace(options, sector_deg=narrowest)
+    rows = np.arange(gated.pattern.frequencies_hz.size) if everywhere else band
+    found = analyze_rows(gated, rows, options, {row: anchor})
+    within = found[band[0] : band[-1] + 1] if everywhere else found
+    return replace(
+        compromise(within, within[len(within) // 2]),
+        by_frequency=tuple(found) if everywhere else (),
+        sensitivity=analyze_row(gated, row, anchor, options).sensitivity,
+    )
 
 
-def _options(range_m: float | None, sector_deg: float | None, method: str, weights: str) -> Options:
-    if method not in ("fit", "hybrid"):
-        raise InputError(f'method is {method!r}. Use "fit" or "hybrid".')
-    if weights not in ("power", "uniform"):
-        raise InputError(f'weights is {weights!r}. Use "power" or "uniform".')
-    widest_deg = 180 if method == "fit" else 170
+def _checked(options: AnalysisOptions, pattern: Pattern) -> AnalysisOptions:
+    """The options with plain floats, if the pattern can serve them."""
+    sector_deg, gate = options.sector_deg, options.gate
+    if options.method not in ("fit", "hybrid"):
+        raise InputError(f'method is {options.method!r}. Use "fit" or "hybrid".')
+    if options.weights not in ("power", "uniform"):
+        raise InputError(f'weights is {options.weights!r}. Use "power" or "uniform".')
+    widest_deg = 180 if options.method == "fit" else WIDEST_HYBRID_DEG
     if sector_deg is not None and not 0 < sector_deg <= widest_deg:
         raise InputError(
             f"sector_deg is {sector_deg}. Give a half-width above 0° and at most {widest_deg}°."
         )
-    return Options(
-        range_m=None if range_m is None else float(range_m),
-        sector_deg=None if sector_deg is None else float(sector_deg),
-        method=method,
-        by_power=weights == "power",
+    _check_angles(pattern, options)
+    check_gate(pattern.frequencies_hz, gate)
+    if options.band_hz is not None and options.frequency_hz is not None:
+        raise InputError("Give either frequency_hz or band_hz, not both.")
+    return replace(
+        options,
+        range_m=options.range_m and float(options.range_m),
+        gate=gate if gate is None or isinstance(gate, str) else (float(gate[0]), float(gate[1])),
     )
 
 
-def _check_angles(pattern: Pattern, options: Options) -> None:
+def _check_angles(pattern: Pattern, options: AnalysisOptions) -> None:
     angles = distinct_angles(in_order(pattern.angles_deg)[0])
     if angles.size < FEWEST_ANGLES:
         raise InputError(

@@ -2,25 +2,36 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import convolve1d
+from scipy.special import ndtri
 
-from station.analysis.arrays import IndexArray
-from station.pattern import FloatArray
+from station.analysis.lobe import LOBE_EDGE, lobe_edges
+from station.model.pattern import FloatArray, IndexArray
 
-#: Power at the edge of the main lobe, relative to its peak.
-LOBE_EDGE = 0.1
 #: Lobes within 1 dB count as equal, so that noise does not choose between a dipole's two.
 _EQUAL_LOBES = 0.79
 FEWEST_ANGLES = 5
+#: A window with this many samples needs no wider margin to pin down the series' ends.
 _AMPLE_SAMPLES = 25
+#: A gap of this many times the usual ones is a hole in the scan, or its end.
+_HOLE_GAPS, _END_GAPS = 3.0, 2.5
+#: Magnitudes are averaged until their noise is this share of the peak. A scan is flat if it
+#: varies by no more, beyond the range of its noise: in standard deviations, that of 2,000 samples.
+_LEVEL_RESOLUTION, _NOISE_RANGE = 0.01, 7.0
+#: Power ratios. A part scan shows a lobe by falling 3 dB; a whole turn of an omni may ripple more.
+_HALF_POWER, _OMNI_RIPPLE = 0.5, 0.25
+#: Of equal lobes at ±90°, the positive one wins by this share of the span, more than noise gives.
+_TIE_BIAS = 0.05
 _TURN = 2 * np.pi
 
 
 @dataclass(frozen=True)
-class Cut:
+class OrderedCut:
     """Ascending table angles with no seam near the beam."""
 
     angles_rad: FloatArray
@@ -48,7 +59,7 @@ class Cut:
         angles = distinct_angles(self.angles_rad)
         first = int(np.clip(np.searchsorted(angles, low_rad, "right") - 1, 0, angles.size - 2))
         last = int(np.clip(np.searchsorted(angles, high_rad), first + 1, angles.size - 1))
-        hole_rad = 3 * np.diff(angles[first : last + 1]).max()
+        hole_rad = _HOLE_GAPS * np.diff(angles[first : last + 1]).max()
         margin_rad = margin * (high_rad - low_rad) / 2
         for widening in (1, 2):
             if widening > 1 and last - first >= _AMPLE_SAMPLES:
@@ -82,18 +93,22 @@ def typical_step(ascending_rad: FloatArray) -> float:
     return float(gaps[np.searchsorted(covered, covered[-1] / 2)])
 
 
-def arrange(angles_deg: FloatArray, magnitudes: FloatArray, beam_rad: float | None = None) -> Cut:
+def arrange(
+    angles_deg: FloatArray, magnitudes: FloatArray, beam_rad: float | None = None
+) -> OrderedCut:
     """About the strongest lobe, or about the one at `beam_rad` if that is known already."""
     angles, columns, closed = in_order(angles_deg)
     power, noise, scatter = _smooth_power(angles, magnitudes[columns], closed)
     middle = 0.0 if closed else (angles[0] + angles[-1]) / 2
     flat = bool(
-        np.sqrt(power.max()) - np.sqrt(power.min()) < 0.01 * power.max() ** 0.5 + 7 * scatter
+        np.ptp(power**0.5) < _LEVEL_RESOLUTION * power.max() ** 0.5 + _NOISE_RANGE * scatter
     )
-    has_lobe = not flat and bool(power.min() < power.max() * (0.25 if closed else 0.5))
+    has_lobe = not flat and bool(
+        power.min() < power.max() * (_OMNI_RIPPLE if closed else _HALF_POWER)
+    )
     if beam_rad is not None and not flat:
         seed = _nearest(angles, beam_rad)
-        peak = _top_of_lobe(power, seed, 0.5 * power[seed], closed)
+        peak = _top_of_lobe(power, seed, _HALF_POWER * power[seed], closed)
     else:
         peak = _nearest(angles, middle) if flat else _main_peak(angles, power, middle, closed)
     if closed:
@@ -102,14 +117,15 @@ def arrange(angles_deg: FloatArray, magnitudes: FloatArray, beam_rad: float | No
         angles, columns, power = turned[order] + angles[peak], columns[order], power[order]
         peak = int(np.flatnonzero(order == peak)[0])
     peak_rad = angles[peak] - flat * np.angle(np.exp(1j * (angles[peak] - middle)))
-    low = np.flatnonzero(power < LOBE_EDGE * power[peak])
-    first = int(low[low < peak].max(initial=0))
-    last = int(low[low > peak].min(initial=angles.size - 1))
-    return Cut(
+    index, above = np.arange(angles.size), np.where(power < LOBE_EDGE * power[peak], -1.0, 1.0)
+    low, high = np.clip(
+        lobe_edges(index[None].astype(float), above[None], index[[peak]]), 0, index[-1]
+    )
+    return OrderedCut(
         angles_rad=angles,
         columns=columns,
         closed=closed,
-        lobe=slice(first, last + 1),
+        lobe=slice(math.floor(low[0]), math.ceil(high[0]) + 1),
         peak_rad=float(peak_rad),
         has_lobe=has_lobe,
         flat=flat,
@@ -128,7 +144,7 @@ def in_order(angles_deg: FloatArray) -> tuple[FloatArray, IndexArray, bool]:
     ordered = angles[columns]
     ordered[ordered < ordered[0]] += _TURN
     next_widest = np.delete(gaps, start).max(initial=0)
-    return ordered, columns, bool(gaps[start] < min(2.5 * next_widest, 1))
+    return ordered, columns, bool(gaps[start] < min(_END_GAPS * next_widest, 1))
 
 
 def _scatter(angles: FloatArray, magnitudes: FloatArray) -> float:
@@ -137,8 +153,7 @@ def _scatter(angles: FloatArray, magnitudes: FloatArray) -> float:
     places = sliding_window_view(angles + 1e-9 * np.arange(angles.size), 5)
     weights = 1 / np.prod(places[:, :, None] - places[:, None, :] + np.eye(5), axis=2)
     differences = np.sum(weights * sliding_window_view(magnitudes, 5), axis=1)
-    # The median of a unit normal is 0.6745 in size.
-    return float(np.median(np.abs(differences) / np.linalg.norm(weights, axis=1))) / 0.6745
+    return float(np.median(np.abs(differences) / np.linalg.norm(weights, axis=1)) / ndtri(0.75))
 
 
 def _smooth_power(
@@ -146,11 +161,15 @@ def _smooth_power(
 ) -> tuple[FloatArray, float, float]:
     """Power averaged just enough to show a lobe; the magnitudes' noise before and after."""
     noise = _scatter(angles, magnitudes)
-    wanted = (noise / (0.01 * max(magnitudes.max(), 1e-150))) ** 2
+    wanted = (noise / (_LEVEL_RESOLUTION * max(magnitudes.max(), 1e-150))) ** 2
     above_half = np.count_nonzero(magnitudes > magnitudes.max() / 2)
-    reach = int(min(wanted / 2, above_half / 6))
-    padded = np.pad(magnitudes**2, reach, mode="wrap" if closed else "reflect")
-    power = np.convolve(padded, np.full(2 * reach + 1, 1 / (2 * reach + 1)), "valid")
+    # Over a third of the lobe at most.
+    reach = int(min(wanted, above_half / 3) / 2)
+    power = convolve1d(
+        magnitudes**2,
+        np.full(2 * reach + 1, 1 / (2 * reach + 1)),
+        mode="wrap" if closed else "mirror",
+    )
     return power, noise, noise / np.sqrt(2 * reach + 1)
 
 
@@ -162,9 +181,8 @@ def _nearest(angles: FloatArray, target: float) -> int:
 def _main_peak(angles: FloatArray, power: FloatArray, middle: float, closed: bool) -> int:
     """The top of the strongest lobe; of equal ones, that nearest the middle of the scan."""
     strong = np.flatnonzero(power >= _EQUAL_LOBES * power.max())
-    # Lobes at ±90° are equally near: lean toward the positive one by more than noise can.
-    seed = strong[_nearest(angles[strong], middle + 0.05 * (angles[-1] - angles[0]))]
-    return _top_of_lobe(power, seed, 0.5 * power.max(), closed)
+    seed = strong[_nearest(angles[strong], middle + _TIE_BIAS * (angles[-1] - angles[0]))]
+    return _top_of_lobe(power, seed, _HALF_POWER * power.max(), closed)
 
 
 def _top_of_lobe(power: FloatArray, seed: int, edge: float, closed: bool) -> int:

@@ -9,19 +9,21 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import gammaincinv
 
-from station.analysis.arrays import BoolArray
-from station.pattern import ComplexArray, FloatArray
+from station.model.pattern import BoolArray, ComplexArray, FloatArray
 
 _POINTS_PER_CELL = 4
 _MOST_ARRIVALS = 700
 _LEARNING_STEPS = 8
 #: Nothing this far below the direct signal is taken for an arrival.
 _FLOOR = 1e-7
+#: The chance that noise alone passes for an arrival at one delay.
+_FALSE_ARRIVAL = 1e-6
 
 
 @dataclass(frozen=True)
-class Profile:
+class DelayProfile:
     """Power against delay, averaged over angles, with the strongest arrival at zero."""
 
     #: The strongest arrival, within the span that the sweep's step leaves unambiguous.
@@ -54,16 +56,15 @@ class Arrivals:
         return np.asarray(size * np.linalg.solve(system, size * matched))
 
 
-def delay_profile(frequencies_hz: FloatArray, snapshots: ComplexArray) -> Profile:
+def delay_profile(frequencies_hz: FloatArray, snapshots: ComplexArray) -> DelayProfile:
     """`snapshots` is [frequency, angle], at even steps of frequency."""
+    from scipy.signal.windows import blackmanharris
+
     count = frequencies_hz.size
     size = 32 * -(-_POINTS_PER_CELL * count // 32)
     span_ns = 1e9 * (count - 1) / (frequencies_hz[-1] - frequencies_hz[0])
     # Blackman-Harris: its sidelobes lie below the floor.
-    turn = 2 * np.pi * (np.arange(count) + 1) / (count + 1)
-    window = (
-        0.35875 - 0.48829 * np.cos(turn) + 0.14128 * np.cos(2 * turn) - 0.01168 * np.cos(3 * turn)
-    )
+    window = blackmanharris(count + 2)[1:-1]
     window /= window.sum()
     pulses = np.fft.ifft(snapshots.T * window, size, norm="forward")
     power = np.mean(pulses.real**2 + pulses.imag**2, axis=0) + 1e-300
@@ -72,8 +73,10 @@ def delay_profile(frequencies_hz: FloatArray, snapshots: ComplexArray) -> Profil
     between = 0.5 * (before - after) / min(before - 2 * peak + after, -1e-12)
     floor = float(np.partition(power, size // 4)[size // 4])
     power = np.roll(power, size // 2 - top)
-    threshold = max(floor * (1 + 7 / np.sqrt(snapshots.shape[1])), _FLOOR * power.max())
-    return Profile(
+    # Noise power, averaged over angles, is gamma distributed. The floor is its first quartile.
+    rare, quartile = gammaincinv(snapshots.shape[1], [1 - _FALSE_ARRIVAL, 0.25])
+    threshold = max(floor * rare / quartile, _FLOOR * power.max())
+    return DelayProfile(
         direct_ns=float((top + between) % size * span_ns / size),
         delays_ns=(np.arange(size) - size // 2 - between) * span_ns / size,
         power=power / power.max(),
@@ -86,7 +89,7 @@ def delay_profile(frequencies_hz: FloatArray, snapshots: ComplexArray) -> Profil
 def resolve(
     frequencies_hz: FloatArray,
     snapshots: ComplexArray,
-    profile: Profile,
+    profile: DelayProfile,
     always_ns: tuple[float, float],
 ) -> Arrivals:
     """Learn the power at each delay that shows any, and at all those within `always_ns`."""

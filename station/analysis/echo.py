@@ -9,12 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
-from station.analysis.concerns import SLIGHT_WAVELENGTHS, Concern
-from station.analysis.gate import NEAR_WALL_NS, Filter, Gate, design, gate_obstacle, shows_echoes
+from station.analysis.concerns import SLIGHT_WAVELENGTHS
+from station.analysis.gate import NEAR_WALL_NS, Filter, design, gate_obstacle, shows_echoes
 from station.analysis.geometry import LIGHT_MM_PER_S, path_factor, view_from, wavenumber_per_mm
 from station.analysis.solve import Anchor
-from station.pattern import ComplexArray, Pattern
-from station.units import format_frequency
+from station.model.estimate import Concern, Flag
+from station.model.options import Gate
+from station.model.pattern import ComplexArray, Pattern
+from station.model.units import format_frequency
 
 #: Angles from the main lobe, and again from the whole scan, that show what arrives when.
 _SNAPSHOTS = 28
@@ -55,7 +57,7 @@ class Gated:
                 f"The time gate spoils the band's edges, and {format_frequency(frequency_hz)} is "
                 f"in one. Use a frequency from {low} to {high}, or widen the sweep."
             )
-            yield Concern("gate_edge", text, fatal=True)
+            yield Concern(Flag.GATE_EDGE, text, fatal=True)
         room_ns = gate.half_ns - abs(gate.center_ns)
         if room_ns < 0.9 * gate.least_half_ns:
             direct_ns = self.gate_ns[0] - gate.center_ns
@@ -64,14 +66,14 @@ class Gated:
                 f"arrives at {direct_ns:.1f} ns and needs ±{gate.least_half_ns:.2g} ns to ring "
                 "out. Move or widen the gate, or use auto."
             )
-            yield Concern("gate_clips", text, fatal=room_ns < 0.6 * gate.least_half_ns)
+            yield Concern(Flag.GATE_CLIPS, text, fatal=room_ns < 0.6 * gate.least_half_ns)
         elif gate.least_half_ns > 1.01 * NEAR_WALL_NS:
             text = (
                 f"The time gate cannot tell an echo less than {gate.least_half_ns:.3g} ns late "
                 "from the antenna's own response, and the uncertainty leaves such echoes out. "
                 "Sweep wider, or put absorber on the nearest walls."
             )
-            yield Concern("gate_wide", text)
+            yield Concern(Flag.GATE_WIDE, text)
 
     def echo_concern(self, frequency_hz: float, worst_mm: float, u_mm: float) -> Concern | None:
         slight_mm = SLIGHT_WAVELENGTHS * LIGHT_MM_PER_S / frequency_hz
@@ -82,7 +84,7 @@ class Gated:
             f"An echo {delay_ns:.1f} ns late at {level_db:.0f} dB moves the center by up to "
             f"{worst_mm:.2g} mm. {self._echo_remedy}, or put absorber where it reflects."
         )
-        return Concern("echo", text)
+        return Concern(Flag.ECHO, text)
 
     @cached_property
     def _echo_remedy(self) -> str:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from station.analysis.arrays import BoolArray
-from station.analysis.cut import Cut, typical_step
+from station.analysis.cut import OrderedCut, typical_step
 from station.analysis.geometry import path_factor, view_from
+from station.analysis.lobe import lobe_edges
 from station.analysis.smooth import Smooth, smooth
-from station.pattern import ComplexArray, FloatArray
+from station.model.pattern import BoolArray, ComplexArray, FloatArray
 
 
 class Seen(NamedTuple):
@@ -56,20 +56,8 @@ class Seen(NamedTuple):
     def crossings(self, near: BoolArray, level: float) -> tuple[FloatArray, FloatArray]:
         """Where the power first falls to `level` × its peak among `near`; infinite if never."""
         peak = np.argmax(self.power * near, axis=1)
-        rows, index = np.arange(peak.size), np.arange(self.power.shape[1])
-        excess = np.sqrt(self.power) - np.sqrt(level * self.power[rows, peak])[:, None]
-        sides = []
-        for sign in (-1, 1):
-            away = sign * (index - peak[:, None])
-            steps = np.where((excess < 0) & (away > 0), away, index.size).min(axis=1)
-            found = steps < index.size
-            outer = np.where(found, peak + sign * steps, 1)
-            inner = outer - sign
-            fall = np.where(found, excess[rows, inner] - excess[rows, outer], 1)
-            inside, outside = self.angles_rad[rows, inner], self.angles_rad[rows, outer]
-            angle = inside + (outside - inside) * excess[rows, inner] / fall
-            sides.append(np.where(found, angle, sign * np.inf))
-        return sides[0], sides[1]
+        edge = level * self.power[np.arange(peak.size), peak]
+        return lobe_edges(self.angles_rad, np.sqrt(self.power) - np.sqrt(edge)[:, None], peak)
 
 
 @dataclass(frozen=True)
@@ -101,7 +89,7 @@ class Field:
         angles = np.broadcast_to(view.angles_rad, phase.shape)
         return Seen(angles, self.power * view.spreading**2, phase)
 
-    def on_lobe(self, cut: Cut) -> BoolArray:
+    def on_lobe(self, cut: OrderedCut) -> BoolArray:
         """The grid points on the cut's main lobe."""
         grid = self.smooth.grid_rad
         low, high = cut.lobe_rad
@@ -112,7 +100,7 @@ class Field:
 
 
 def smooth_field(
-    cut: Cut,
+    cut: OrderedCut,
     window: slice,
     samples: ComplexArray,
     start_mm: ComplexArray,

@@ -9,14 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from station.analysis.band import farthest_pair, spread_mm
+from station.analysis.centered import CenteredCut
 from station.analysis.cut import distinct_angles, typical_step
 from station.analysis.field import Field, Seen, smooth_field
 from station.analysis.fit import Center, fit
 from station.analysis.geometry import view_from
 from station.analysis.quality import phase_variance
-from station.analysis.revisit import Revisit
-from station.pattern import FloatArray, Pattern
-from station.result import PhaseCenter
+from station.model.estimate import Estimate, Flag
+from station.model.pattern import FloatArray, Pattern
+from station.model.result import PhaseCenter
 
 FIGURE_NAMES = (
     "beamwidth_deg",
@@ -52,18 +53,18 @@ def pattern_figures(pattern: Pattern, result: PhaseCenter) -> dict[str, Figure]:
     if not result.trusted:
         reason = f"The phase center cannot be trusted ({', '.join(result.flags)})."
         return dict.fromkeys(FIGURE_NAMES, _unmeasured(reason))
-    revisit = Revisit.of(pattern, result)
+    centered = CenteredCut.of(pattern, result)
     sector_rad = math.radians(result.sector_deg)
-    field = _with_draws(revisit.field(max(sector_rad, revisit.lobe_rad)))
-    seen = field.seen_from(revisit.point_mm)
-    refit = fit(field, revisit.cut, sector_rad if result.method == "fit" else None, True)
-    peak = np.max(seen.power * field.on_lobe(revisit.cut), axis=1)
+    field = _with_draws(centered.field(max(sector_rad, centered.lobe_rad)))
+    seen = field.seen_from(centered.point_mm)
+    refit = fit(field, centered.cut, sector_rad if result.method == "fit" else None, True)
+    peak = np.max(seen.power * field.on_lobe(centered.cut), axis=1)
     figures = (
-        _beamwidth(revisit, field, seen),
-        _beam(revisit, result, refit),
-        _first_sidelobe(revisit, peak),
-        _front_to_back(revisit, seen),
-        *_flatness(revisit, result, field, refit),
+        _beamwidth(centered, field, seen),
+        _beam(centered, result, refit),
+        _first_sidelobe(centered, peak),
+        _front_to_back(centered, seen),
+        *_flatness(centered, result, field, refit),
         _spread(result),
     )
     return dict(zip(FIGURE_NAMES, figures, strict=True))
@@ -84,25 +85,25 @@ def _with_draws(field: Field) -> Field:
     return Field.around(field.smooth.redrawn(_DRAWS), start_mm, wavenumbers, field.curvature)
 
 
-def _beamwidth(revisit: Revisit, field: Field, seen: Seen) -> Figure:
-    left, right = seen.crossings(field.on_lobe(revisit.cut), 0.5)
+def _beamwidth(centered: CenteredCut, field: Field, seen: Seen) -> Figure:
+    left, right = seen.crossings(field.on_lobe(centered.cut), 0.5)
     if not np.isfinite(right - left).all():
         return _unmeasured("The scan does not fall 3 dB on both sides of the beam.")
     return _measured(np.degrees(right - left))
 
 
-def _beam(revisit: Revisit, result: PhaseCenter, refit: Center) -> Figure:
-    if not revisit.cut.has_lobe:
+def _beam(centered: CenteredCut, result: PhaseCenter, refit: Center) -> Figure:
+    if not centered.cut.has_lobe:
         return _unmeasured("The scan shows no main lobe.")
     return _measured(np.degrees(refit.beam_rad))._replace(value=result.beam_deg)
 
 
 def _flatness(
-    revisit: Revisit, result: PhaseCenter, field: Field, refit: Center
+    centered: CenteredCut, result: PhaseCenter, field: Field, refit: Center
 ) -> tuple[Figure, Figure]:
     """Peak to peak and rms. In each draw the center follows the noise, as it would have."""
-    seen = field.seen_from(revisit.point_mm + refit.point_mm - refit.point_mm[0])
-    beam = np.full(len(seen.power), revisit.beam_rad)
+    seen = field.seen_from(centered.point_mm + refit.point_mm - refit.point_mm[0])
+    beam = np.full(len(seen.power), centered.beam_rad)
     sector = np.full(len(seen.power), math.radians(result.sector_deg))
     edges = np.stack(
         [np.sum(seen.picker(beam + s * sector) * seen.phase_rad, 1) for s in (-1, 1)], 1
@@ -113,25 +114,25 @@ def _flatness(
     return _measured(np.degrees(np.ptp(phases, axis=1))), rms._replace(value=result.rms_phase_deg)
 
 
-def _first_sidelobe(revisit: Revisit, peak: FloatArray) -> Figure:
+def _first_sidelobe(centered: CenteredCut, peak: FloatArray) -> Figure:
     """The higher of the two. One that the scan does not reach might be the higher."""
-    if not revisit.cut.has_lobe:
+    if not centered.cut.has_lobe:
         return _unmeasured("The scan shows no main lobe.")
-    field = _with_draws(revisit.field(min(_SIDELOBE_REACH * revisit.lobe_rad, np.pi)))
+    field = _with_draws(centered.field(min(_SIDELOBE_REACH * centered.lobe_rad, np.pi)))
     level = np.abs(field.smooth.field)
     noise = np.sqrt(field.smooth.field_noise_power()[0])
-    top = int(np.argmax(level[0] * field.on_lobe(revisit.cut)))
+    top = int(np.argmax(level[0] * field.on_lobe(centered.cut)))
     # Between coarse samples the series may ripple where the antenna does not.
-    after = np.searchsorted(revisit.cut.angles_rad[1:-1], field.smooth.grid_rad) + 1
-    sampled = np.abs(revisit.seen_samples()[0, [after - 1, after]]).max(axis=0)
-    behind = np.abs(field.smooth.grid_rad - revisit.beam_rad) > _BACK_LOBE_RAD
+    after = np.searchsorted(centered.cut.angles_rad[1:-1], field.smooth.grid_rad) + 1
+    sampled = np.abs(centered.seen_samples()[0, [after - 1, after]]).max(axis=0)
+    behind = np.abs(field.smooth.grid_rad - centered.beam_rad) > _BACK_LOBE_RAD
     real = (sampled > 0.6 * level[0]) & ~behind
     tops = []
     for side in (np.arange(top, -1, -1), np.arange(top, noise.size)):
         at = _next_lobe(level[0, side], noise[side])
         if at is not None and real[side[at]]:
             tops.append(side[at])
-    if len(tops) < (1 if revisit.cut.closed else 2):
+    if len(tops) < (1 if centered.cut.closed else 2):
         return _unmeasured(
             "No sidelobe stands clear of the noise on both sides of the beam within the scan."
         )
@@ -150,11 +151,11 @@ def _next_lobe(level: FloatArray, noise: FloatArray) -> int | None:
     return int(risen[0] + np.argmax(rest[: fallen[0]])) if fallen.size else None
 
 
-def _front_to_back(revisit: Revisit, seen: Seen) -> Figure:
+def _front_to_back(centered: CenteredCut, seen: Seen) -> Figure:
     """The level on the beam over that exactly opposite."""
-    cut = revisit.cut
-    from_back = view_from(revisit.point_mm, cut.angles_rad, revisit.curvature).angles_rad[0]
-    from_back = (from_back - revisit.beam_rad) % (2 * np.pi) - np.pi
+    cut = centered.cut
+    from_back = view_from(centered.point_mm, cut.angles_rad, centered.curvature).angles_rad[0]
+    from_back = (from_back - centered.beam_rad) % (2 * np.pi) - np.pi
     order = np.argsort(from_back, kind="stable")
     # The same samples, in order about the back direction and as a far field that is already seen.
     back_cut = replace(cut, angles_rad=from_back[order], closed=False)
@@ -166,13 +167,13 @@ def _front_to_back(revisit: Revisit, seen: Seen) -> Figure:
     )
     if behind + ahead > 3 * step_rad and min(behind, ahead) > 0.02 * step_rad:
         return _unmeasured("The scan does not reach the direction opposite the beam.")
-    half_rad = min(revisit.lobe_rad, 1.0)
+    half_rad = min(centered.lobe_rad, 1.0)
     window = back_cut.window(-half_rad, half_rad, 0.3)
-    samples = revisit.seen_samples()[:, order[window]]
+    samples = centered.seen_samples()[:, order[window]]
     origin = np.zeros(1, dtype=np.complex128)
     back = _with_draws(
         smooth_field(
-            back_cut, window, samples, origin, revisit.wavenumbers, 0, spacing_rad=half_rad / 100
+            back_cut, window, samples, origin, centered.wavenumbers, 0, spacing_rad=half_rad / 100
         )
     )
     picker = back.seen_from_axis().picker(np.zeros(_DRAWS + 1))
@@ -180,16 +181,16 @@ def _front_to_back(revisit: Revisit, seen: Seen) -> Figure:
     noise = np.sum(picker[0] * back.smooth.field_noise_power()[0])
     if power[0] < max(_CLEAR**2 * noise, _FAINTEST):
         return _unmeasured("The level opposite the beam is lost in the noise.")
-    front = np.sum(seen.picker(np.full(_DRAWS + 1, revisit.beam_rad)) * seen.power, axis=1)
+    front = np.sum(seen.picker(np.full(_DRAWS + 1, centered.beam_rad)) * seen.power, axis=1)
     return _measured(10 * np.log10(front / power))
 
 
 def _spread(result: PhaseCenter) -> Figure:
     low, high = result.band_hz or (0, math.inf)
-    rows = [row for row in result.by_frequency if low <= row.frequency_hz <= high]
+    rows = [Estimate.of(row) for row in result.by_frequency if low <= row.frequency_hz <= high]
     pair = farthest_pair(rows)
     if pair is None:
         return _unmeasured("A spread needs trusted results at two frequencies or more.")
-    if any(not row.trusted and "gate_edge" not in row.flags for row in rows):
+    if any(not row.trusted and not row.has(Flag.GATE_EDGE) for row in rows):
         return _unmeasured("Some frequencies of the band cannot be trusted.")
-    return Figure(spread_mm(pair), math.hypot(*(u for r in pair for u in (r.u_x_mm, r.u_y_mm))))
+    return Figure(spread_mm(pair), math.hypot(*(row.u_mm for row in pair)))

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from station.analysis.arrays import BoolArray
-from station.analysis.cut import LOBE_EDGE, Cut
+from station.analysis.cut import OrderedCut
 from station.analysis.field import Field, Seen, weighted_mean
 from station.analysis.geometry import keep_inside_range
+from station.analysis.lobe import LOBE_EDGE
 from station.analysis.search import shift_per_phase
-from station.pattern import ComplexArray, FloatArray
+from station.model.pattern import BoolArray, ComplexArray, FloatArray
 
 WIDEST_DEFAULT_RAD = np.radians(60)
 #: The sector is changed by this fraction to see how far the center follows.
@@ -40,7 +40,7 @@ class Center:
     settled: BoolArray
 
 
-def fit(field: Field, cut: Cut, sector_rad: float | None, by_power: bool) -> Center:
+def fit(field: Field, cut: OrderedCut, sector_rad: float | None, by_power: bool) -> Center:
     """Look from the estimate, aim the sector, fit the phase, and repeat until nothing moves."""
     near = field.on_lobe(cut)
     points = field.start_mm
@@ -95,18 +95,18 @@ def fit(field: Field, cut: Cut, sector_rad: float | None, by_power: bool) -> Cen
 
 class _Solution(NamedTuple):
     shift: ComplexArray
-    pull: ComplexArray
+    jacobian: ComplexArray
     weights: FloatArray
 
 
 def _solve(seen: Seen, beam: FloatArray, sector: FloatArray, by_power: bool) -> _Solution:
     weights = seen.widths(beam, sector) * (seen.power if by_power else 1)
-    pull = shift_per_phase(np.exp(1j * seen.angles_rad), weights)
+    jacobian = shift_per_phase(np.exp(1j * seen.angles_rad), weights)
     phase = seen.phase_rad - weighted_mean(seen.phase_rad, weights)[:, None]
-    return _Solution(np.sum(pull * weights * phase, axis=1), pull, weights)
+    return _Solution(np.sum(jacobian * weights * phase, axis=1), jacobian, weights)
 
 
-def _first_beam(seen: Seen, near: BoolArray, cut: Cut) -> FloatArray:
+def _first_beam(seen: Seen, near: BoolArray, cut: OrderedCut) -> FloatArray:
     if cut.flat:
         return np.full(len(seen.power), cut.peak_rad)
     power = seen.power * near
@@ -135,8 +135,8 @@ def _gradients(
     seen: Seen, beam: FloatArray, sector: FloatArray, by_power: bool, steered: bool
 ) -> tuple[ComplexArray, ComplexArray, FloatArray]:
     """Noise in the level counts too: it moves the weights and the beam over the aberration."""
-    _, pull, weights = _solve(seen, beam, sector, by_power)
-    aberration = pull * (seen.phase_rad - weighted_mean(seen.phase_rad, weights)[:, None])
+    _, jacobian, weights = _solve(seen, beam, sector, by_power)
+    aberration = jacobian * (seen.phase_rad - weighted_mean(seen.phase_rad, weights)[:, None])
     power = seen.widths(beam, sector) * seen.power
     scale = 2 * steered / (power.sum(axis=1) * _lean(seen, beam, sector)[1])
     beam_per_level = scale[:, None] * power * (seen.angles_rad - beam[:, None])
@@ -144,4 +144,4 @@ def _gradients(
         seen.power if by_power else 1
     )
     per_level = np.sum(edges * aberration, axis=1, keepdims=True) * beam_per_level
-    return pull * weights, per_level + 2 * by_power * weights * aberration, beam_per_level
+    return jacobian * weights, per_level + 2 * by_power * weights * aberration, beam_per_level

@@ -5,19 +5,16 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import maximum_filter1d
 
-from station.analysis.arrays import BoolArray
-from station.analysis.delay import Arrivals, Profile, delay_profile, resolve
-from station.errors import InputError
-from station.pattern import ComplexArray, FloatArray
-from station.units import format_frequency
-
-#: "auto", or the center and the full flat width in nanoseconds.
-Gate = Literal["auto"] | tuple[float, float]
+from station.analysis.delay import Arrivals, DelayProfile, delay_profile, resolve
+from station.model.errors import InputError
+from station.model.options import Gate
+from station.model.pattern import BoolArray, ComplexArray, FloatArray
+from station.model.units import format_frequency
 
 #: A gate should be able to shut out an echo this late, as from a nearby wall.
 NEAR_WALL_NS = 5.0
@@ -34,6 +31,20 @@ _NOISE_SHARE, _LEAST_NOISE = 0.03, 3e-8
 _GUARD_CELLS = 1.5
 #: Over the direct signal. Anything weaker near the direct signal is taken for ringing.
 _WEAKEST_ECHO = 3e-6
+#: A sweep's steps must leave this many of the antenna's half widths unambiguous: to gate, and to
+#: see an echo at all. Steps count as even to within this share of one.
+_HALF_WIDTHS_TO_GATE, _HALF_WIDTHS_TO_SEE, _UNEVEN_STEP = 6, 3, 0.01
+#: In cells past the gate's edge: the stretch from which an arrival may fall on the wrong side.
+_DOUBTFUL_CELLS = (-0.2, 0.8)
+#: A dispersive antenna's own arrivals are above this share of the direct power, with gaps under
+#: so many cells. The gate gives them this many times their extent.
+_OWN_POWER, _OWN_GAP_CELLS, _OWN_MARGIN = 3e-3, 1.3, 1.5
+#: Ringing lasts while it stays above this share of the noise, with gaps under so many cells.
+_RINGING_POWER, _RINGING_GAP_CELLS = 0.7, 1.1
+#: An echo is this many cells past the ringing, and this many times the power of a dip before it.
+_ECHO_CLEAR_CELLS, _ECHO_RISE = 0.4, 8.0
+#: Noise leaves an arrival half its power, and that scatters as 1/√angles: so many deviations.
+_ECHO_DEVIATIONS = 8.0
 _NANOSECONDS_PER = {"ps": 1e-3, "ns": 1.0, "us": 1e3, "µs": 1e3, "": 1.0}
 _TIME = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(ps|ns|us|µs|)"
 
@@ -71,10 +82,8 @@ def check_gate(frequencies_hz: ArrayLike, gate: Gate | None) -> None:
 
 def gate_obstacle(frequencies_hz: FloatArray, width_ns: float | None = None) -> str | None:
     """Why the sweep cannot support a gate of this width, or an automatic one; None if it can."""
-    count, band_hz = (
-        frequencies_hz.size,
-        float(np.ptp(frequencies_hz)) if frequencies_hz.size else 0,
-    )
+    count = frequencies_hz.size
+    band_hz = float(np.ptp(frequencies_hz)) if count else 0
     if count < _FEWEST_POINTS or not band_hz:
         return (
             f"A time gate needs a sweep of at least {_FEWEST_POINTS} frequencies, and this has "
@@ -91,7 +100,7 @@ def gate_obstacle(frequencies_hz: FloatArray, width_ns: float | None = None) -> 
             f"least {format_frequency(float(f'{least_band_hz:.3g}'))}"
             f"{', widen the gate' if width_ns else ''} or leave the gate out."
         )
-    span_ns = 2 * width_ns if width_ns else 6 * _least_half_ns(frequencies_hz)
+    span_ns = 2 * width_ns if width_ns else _HALF_WIDTHS_TO_GATE * _least_half_ns(frequencies_hz)
     if 1e9 / step_hz < 0.999 * span_ns:
         return (
             f"Steps of {format_frequency(step_hz)} repeat every {1e9 / step_hz:.3g} ns, which "
@@ -105,14 +114,16 @@ def shows_echoes(frequencies_hz: FloatArray) -> bool:
     """A sweep that is too narrow or too coarse for a gate may still reveal an echo."""
     if frequencies_hz.size < _FEWEST_POINTS or not _evenly_spaced(frequencies_hz):
         return False
-    return bool(1e9 / np.diff(frequencies_hz).mean() >= 3 * _least_half_ns(frequencies_hz))
+    return bool(
+        1e9 / np.diff(frequencies_hz).mean() >= _HALF_WIDTHS_TO_SEE * _least_half_ns(frequencies_hz)
+    )
 
 
 @dataclass(frozen=True)
 class Filter:
     """A gate fitted to one sweep. Its delays count from the strongest arrival."""
 
-    profile: Profile
+    profile: DelayProfile
     arrivals: Arrivals
     #: One over the bandwidth.
     cell_ns: float
@@ -138,8 +149,8 @@ class Filter:
 
     def doubtful(self, values: ComplexArray) -> ComplexArray:
         """The part so near the gate's edges that it may have fallen on the wrong side."""
-        past_ns = np.abs(self.arrivals.delays_ns - self.center_ns) - self.half_ns
-        return self._part(np.abs(past_ns / self.cell_ns - 0.3) < 0.5, values)
+        past = (np.abs(self.arrivals.delays_ns - self.center_ns) - self.half_ns) / self.cell_ns
+        return self._part((past > _DOUBTFUL_CELLS[0]) & (past < _DOUBTFUL_CELLS[1]), values)
 
     def _part(self, which: BoolArray, values: ComplexArray) -> ComplexArray:
         count = len(values)
@@ -168,7 +179,7 @@ def design(
         half_ns = gate[1] / 2
         low_ns, high_ns = min(low_ns, center_ns - half_ns), max(high_ns, center_ns + half_ns)
     arrivals = resolve(frequencies_hz, snapshots, profile, (low_ns, high_ns))
-    least_ns = max(least_ns, min(1.5 * _own_extent_ns(arrivals, cell_ns), span_ns / 4))
+    least_ns = max(least_ns, min(_OWN_MARGIN * _own_extent_ns(arrivals, cell_ns), span_ns / 4))
     echoes = _echoes(arrivals, profile, least_ns, cell_ns, snapshots.shape[1])
     widest_ns = max(span_ns / 4, least_ns)
     automatic_ns, echo = min(_rung_out_ns(arrivals, profile, least_ns, cell_ns), widest_ns), None
@@ -196,7 +207,7 @@ def _center_and_width(gate: object) -> tuple[float, float]:
 def _evenly_spaced(frequencies_hz: FloatArray) -> bool:
     low_hz, high_hz = frequencies_hz[0], frequencies_hz[-1]
     even_hz, step_hz = np.linspace(low_hz, high_hz, frequencies_hz.size, retstep=True)
-    return bool(np.abs(frequencies_hz - even_hz).max() <= 0.01 * step_hz)
+    return bool(np.abs(frequencies_hz - even_hz).max() <= _UNEVEN_STEP * step_hz)
 
 
 def _least_half_ns(frequencies_hz: FloatArray) -> float:
@@ -206,34 +217,35 @@ def _least_half_ns(frequencies_hz: FloatArray) -> float:
 
 def _own_extent_ns(arrivals: Arrivals, cell_ns: float) -> float:
     """How far strong arrivals follow the direct one with no gap: a dispersive antenna's own."""
-    strong = np.sort(np.abs(arrivals.delays_ns[arrivals.power > 3e-3 * arrivals.power.max()]))
-    joined = np.cumprod(np.diff(strong, prepend=0) < 1.3 * cell_ns)
+    strong = np.sort(np.abs(arrivals.delays_ns[arrivals.power > _OWN_POWER * arrivals.power.max()]))
+    joined = np.cumprod(np.diff(strong, prepend=0) < _OWN_GAP_CELLS * cell_ns)
     return float(np.max(strong * joined))
 
 
-def _rung_out_ns(arrivals: Arrivals, profile: Profile, least_ns: float, cell_ns: float) -> float:
+def _rung_out_ns(
+    arrivals: Arrivals, profile: DelayProfile, least_ns: float, cell_ns: float
+) -> float:
     """Where the ringing has sunk into the noise: past that, a weak echo is the likelier find."""
     noise = profile.noise / len(arrivals.responses)
     if noise < 0.1 * _WEAKEST_ECHO * profile.peak:
         # No echo that matters can hide in so little noise.
         return 2 * least_ns
-    loud = arrivals.delays_ns[arrivals.power > 0.7 * noise]
+    loud = arrivals.delays_ns[arrivals.power > _RINGING_POWER * noise]
     ringing = np.append(least_ns - 0.5 * cell_ns, loud[loud > least_ns - 0.5 * cell_ns])
-    last_ns = ringing[np.argmax(np.diff(ringing, append=np.inf) > 1.1 * cell_ns)]
+    last_ns = ringing[np.argmax(np.diff(ringing, append=np.inf) > _RINGING_GAP_CELLS * cell_ns)]
     return min(float(last_ns) + cell_ns, 2 * least_ns)
 
 
 def _echoes(
-    arrivals: Arrivals, profile: Profile, least_ns: float, cell_ns: float, snapshots: int
+    arrivals: Arrivals, profile: DelayProfile, least_ns: float, cell_ns: float, snapshots: int
 ) -> BoolArray:
     """Arrivals past the antenna's own that rise out of both the noise and its ringing."""
     delays, power = arrivals.delays_ns, arrivals.power
-    noise = profile.noise / len(arrivals.responses) * (0.5 + 8 / np.sqrt(snapshots))
+    noise = profile.noise / len(arrivals.responses) * (0.5 + _ECHO_DEVIATIONS / np.sqrt(snapshots))
     found = power > max(noise, _WEAKEST_ECHO * profile.peak)
-    found &= np.abs(delays) > least_ns + 0.4 * cell_ns
-    padded = np.pad(power, 1)
-    found &= (power >= padded[:-2]) & (power >= padded[2:])
+    found &= np.abs(delays) > least_ns + _ECHO_CLEAR_CELLS * cell_ns
+    found &= power >= maximum_filter1d(power, 3)
     for index in np.flatnonzero(found):
         earlier = (delays * np.sign(delays[index]) > 0) & (np.abs(delays) < abs(delays[index]))
-        found[index] = power[index] > 8 * power[earlier].min(initial=np.inf)
+        found[index] = power[index] > _ECHO_RISE * power[earlier].min(initial=np.inf)
     return found

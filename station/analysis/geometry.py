@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from station.errors import InputError
-from station.pattern import ComplexArray, FloatArray, Pattern
+from station.model.errors import InputError
+from station.model.pattern import ComplexArray, FloatArray, Pattern
 
 LIGHT_MM_PER_S = 299_792_458e3
 

@@ -9,9 +9,9 @@ import numpy as np
 from station.analysis.field import Field, Seen
 from station.analysis.fit import SECTOR_CHANGE, Center
 from station.analysis.geometry import view_from
-from station.pattern import ComplexArray, FloatArray
+from station.model.options import WIDEST_HYBRID_DEG
+from station.model.pattern import ComplexArray, FloatArray
 
-DEFAULT_ANGLE_RAD = np.pi / 2
 _NUDGE_RAD = 1e-4
 
 
@@ -35,7 +35,9 @@ def hybrid(field: Field, fitted: Center, angle_rad: float) -> Center:
         for side, nudge in zip((-1, 0, 1), np.eye(3), strict=True)
     )
     per_beam = (read(apex + _NUDGE_RAD, angle) - read(apex - _NUDGE_RAD, angle)) / (2 * _NUDGE_RAD)
-    wider = np.clip(angle * (1 + SECTOR_CHANGE), angle, np.minimum(room, np.radians(170)))
+    wider = np.clip(
+        angle * (1 + SECTOR_CHANGE), angle, np.minimum(room, np.radians(WIDEST_HYBRID_DEG))
+    )
     changed = [read(apex, half) for half in (angle * (1 - SECTOR_CHANGE), np.maximum(wider, angle))]
     return replace(
         fitted,

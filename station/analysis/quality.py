@@ -11,10 +11,18 @@ from station.analysis.field import Seen, weighted_mean
 from station.analysis.hybrid import apex_rad
 from station.analysis.solve import Solution
 from station.analysis.uncertainty import Errors
-from station.pattern import FloatArray
+from station.model.pattern import FloatArray
 
 #: A jump between neighbouring samples counts from this share of the peak field.
 _LEAST_JUMP = 0.15
+#: It must also exceed this many of its neighbours' steps, plus this many medians of the noise.
+_JUMP_STEPS, _JUMP_NOISES = 2.5, 6.0
+#: The usual change of a lobe's field, as a share of its peak, over one half width.
+_LOBE_SLOPE = 0.6
+#: A real jump leaves at least this share of what the series cannot follow of a pure step.
+_JUMP_TRACE = 0.25
+#: The fall toward the sector's edge is taken from this share of the sector outward.
+_INNER_EDGE = 0.85
 
 
 class Quality(NamedTuple):
@@ -59,7 +67,7 @@ def measure_quality(solution: Solution, errors: Errors, by_power: bool) -> list[
         reported = phase_variance(about, center.beam_rad, center.sector_rad, by_power)
     edges, inner = (
         [seen.picker(center.beam_rad + side * center.sector_rad) for side in (-share, share)]
-        for share in (1, 0.85)
+        for share in (1, _INNER_EDGE)
     )
     columns = (
         _decibels(peak / (field.smooth.noise_power() + 1e-20)),
@@ -117,18 +125,20 @@ def _worst_jump(solution: Solution, peak: FloatArray) -> tuple[FloatArray, ...]:
     slopes = np.pad(steps / gaps, ((0, 0), (2, 2)), mode="reflect")
     usual = np.maximum(slopes[:, :-4], slopes[:, 4:]) * gaps
     # No lobe this wide changes faster, which matters where the steps are coarse.
-    usual = np.maximum(usual, 0.6 * gaps / solution.fitted.lobe_rad[:, None])
-    # A jump inflates the smoothing's residuals, but hardly the median of a difference.
+    usual = np.maximum(usual, _LOBE_SLOPE * gaps / solution.fitted.lobe_rad[:, None])
+    # A jump inflates the smoothing's residuals, but hardly a third difference (gain √20).
     noise = np.minimum(
         np.median(np.abs(series.residuals), axis=1) / peak**0.5,
         np.median(np.abs(np.diff(samples, 3, axis=1)), axis=1) / np.sqrt(20),
     )[:, None]
-    jumps = np.where(steps > np.maximum(2.5 * usual + 6 * noise, _LEAST_JUMP), steps, 0)
+    jumps = np.where(
+        steps > np.maximum(_JUMP_STEPS * usual + _JUMP_NOISES * noise, _LEAST_JUMP), steps, 0
+    )
     rows, at = np.arange(len(jumps)), np.argmax(jumps, axis=1)
     # A steep skirt between coarse samples is no jump: the series follows it and leaves nothing.
     trace = np.linalg.norm(series.unfitted(1.0 * (np.arange(angles.size) > at[:, None])), axis=1)
     left = np.linalg.norm(series.residuals, axis=1) / peak**0.5
-    jump = jumps[rows, at] * (left > 0.25 * jumps[rows, at] * trace)
+    jump = jumps[rows, at] * (left > _JUMP_TRACE * jumps[rows, at] * trace)
     sides = np.abs([samples[rows, at], samples[rows, at + 1]]) + 1e-30
     where = np.degrees(angles[at] + gaps[at] / 2)
     return where, jump, sides.min(axis=0) / sides.max(axis=0)

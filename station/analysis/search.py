@@ -5,15 +5,33 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import maximum_filter
+from scipy.special import fdtri
 
 from station.analysis.cut import typical_step
 from station.analysis.geometry import keep_inside_range, path_factor, view_from
-from station.pattern import ComplexArray, FloatArray
+from station.model.pattern import ComplexArray, FloatArray
 
-#: The grid search uses this many samples about the peak; its finds then grow to the whole lobe.
-_GRID_SAMPLES = 32
-_MOST_CANDIDATES = 10
-_MOST_WAVELENGTHS = 50
+#: The grid search uses this many samples about the peak, and within this many radians of it
+#: unless that leaves too few. Its finds then grow to the whole lobe, by this factor at a time.
+_GRID_SAMPLES, _GRID_REACH_RAD, _FEWEST_GRID_SAMPLES, _GROWTH = 32, 0.55, 9, 1.8
+#: Samples closer than this share of the usual step add nothing to the grid search.
+_LEAST_SPACING = 0.7
+#: Radians of phase, across the samples, from one grid point to the next: no peak falls between.
+_GRID_STEP_RAD = 1.5
+#: A peak this high against the highest may be the true one. So many are tried, near ones first.
+_LEAST_PEAK, _MOST_CANDIDATES, _NEARNESS_WEIGHT = 0.7, 10, 0.1
+#: The grid holds the first alias on each side at least, and the fourth at most.
+_FEWEST_ALIASES, _MOST_ALIASES = 2.1, 4.0
+#: An antenna stands within a table's radius of the axis, and within so many wavelengths.
+_TABLE_MM, _FEWEST_WAVELENGTHS, _MOST_WAVELENGTHS = 1000.0, 10, 50
+#: Shares of the range: a long range's table, the farthest plausible point, the farthest tried.
+_TABLE_SHARE, _PLAUSIBLE_SHARE, _FARTHEST_SHARE = 0.1, 0.4, 0.75
+#: One point fits better than another if their misfits pass an F test at this level, and differ
+#: by this factor too: a lopsided antenna's coma favours a false point however low the noise.
+_CONFIDENCE, _LEAST_MISFIT_RATIO = 0.95, 1.5
+#: A point beyond the plausible reach needs a misfit this many times lower.
+_FAR_POINT_RATIO = 10.0
 #: Phase variance, rad², that any real antenna may show, and the most that a usable one does.
 _SMALL_ABERRATION = np.radians(2.5) ** 2
 _LARGE_ABERRATION = np.radians(10) ** 2
@@ -38,10 +56,14 @@ def search(
     step = typical_step(angles_rad)
     samples, wavenumber = rows[:1], wavenumbers[:1]
     reach_mm = _plausible_offset_mm(float(wavenumber[0]), curvature)
-    spaced = np.flatnonzero(np.diff(np.floor(angles_rad / (0.7 * step)), prepend=-np.inf))
+    spaced = np.flatnonzero(
+        np.diff(np.floor(angles_rad / (_LEAST_SPACING * step)), prepend=-np.inf)
+    )
     distance = np.abs(angles_rad - peak_rad)
     nearest = spaced[np.argsort(distance[spaced])[:_GRID_SAMPLES]]
-    nearest = nearest[(distance[nearest] < 0.55) | (np.arange(nearest.size) < 9)]
+    nearest = nearest[
+        (distance[nearest] < _GRID_REACH_RAD) | (np.arange(nearest.size) < _FEWEST_GRID_SAMPLES)
+    ]
     points = _grid_peaks(
         angles_rad[nearest], samples[0, nearest], float(wavenumber[0]), curvature, step, reach_mm
     )
@@ -51,7 +73,7 @@ def search(
         points = refine(points, angles_rad[used], samples[:, used], wavenumber, curvature, 2)
         if used.all():
             break
-        width *= 1.8
+        width *= _GROWTH
     points = refine(points, angles_rad, samples, wavenumber, curvature, 1)
     best, rivals = _choose(points, angles_rad, rows[:1], wavenumber, curvature, reach_mm)
     if rivals.size and len(rows) > 1:
@@ -75,8 +97,8 @@ def refine(
         view = view_from(points_mm, angles_rad, curvature)
         seen = samples * path_factor(view, wavenumbers)
         phase = np.angle(seen * np.sum(seen * power**0.5, axis=1, keepdims=True).conj())
-        pull = shift_per_phase(np.exp(1j * view.angles_rad), power)
-        points_mm = points_mm + np.sum(pull * power * phase, axis=1) / wavenumbers
+        jacobian = shift_per_phase(np.exp(1j * view.angles_rad), power)
+        points_mm = points_mm + np.sum(jacobian * power * phase, axis=1) / wavenumbers
         points_mm = keep_inside_range(points_mm, curvature)
     return points_mm
 
@@ -111,9 +133,11 @@ def misfit(
 def _plausible_offset_mm(wavenumber: float, curvature: float) -> float:
     """How far from the axis an antenna is assumed to stand, unless the data say otherwise."""
     wavelength_mm = 2 * np.pi / wavenumber
-    table_mm = max(1000.0, 0.1 / curvature) if curvature else 1000.0
-    reach_mm = max(10 * wavelength_mm, min(table_mm, _MOST_WAVELENGTHS * wavelength_mm))
-    return min(reach_mm, 0.4 / curvature) if curvature else reach_mm
+    table_mm = max(_TABLE_MM, _TABLE_SHARE / curvature) if curvature else _TABLE_MM
+    reach_mm = max(
+        _FEWEST_WAVELENGTHS * wavelength_mm, min(table_mm, _MOST_WAVELENGTHS * wavelength_mm)
+    )
+    return min(reach_mm, _PLAUSIBLE_SHARE / curvature) if curvature else reach_mm
 
 
 def _grid_peaks(
@@ -127,11 +151,13 @@ def _grid_peaks(
     """The strongest peaks of the coherent sum over a grid of plane-wave offsets."""
     middle, half = (angles.max() + angles.min()) / 2, float(np.ptp(angles)) / 2
     alias_mm = 2 * np.pi / (wavenumber * step)
-    limit_mm = 0.75 / curvature if curvature else np.inf
-    radius_mm = min(max(2.1 * alias_mm, min(reach_mm, 4 * alias_mm)), limit_mm)
+    limit_mm = _FARTHEST_SHARE / curvature if curvature else np.inf
+    radius_mm = min(
+        max(_FEWEST_ALIASES * alias_mm, min(reach_mm, _MOST_ALIASES * alias_mm)), limit_mm
+    )
 
     def axis(swing: float, extent_mm: float) -> FloatArray:
-        count = int(np.ceil(extent_mm * wavenumber * swing / 1.5))
+        count = int(np.ceil(extent_mm * wavenumber * swing / _GRID_STEP_RAD))
         return np.linspace(-extent_mm, extent_mm, 2 * count + 1, dtype=np.float64)
 
     along = axis(1 - np.cos(half), max(radius_mm, reach_mm))
@@ -141,12 +167,13 @@ def _grid_peaks(
         -1j * wavenumber * np.outer(np.sin(turned), across)
     )
     height = np.abs(sums)
-    framed = np.pad(height, 1)
-    ridge = np.maximum(np.maximum(framed[:-2], framed[2:]), framed[1:-1])
-    around = np.maximum(np.maximum(ridge[:, :-2], ridge[:, 2:]), ridge[:, 1:-1])
-    i, j = np.nonzero((height >= around) & (height >= 0.7 * height.max()))
+    i, j = np.nonzero(
+        (height >= maximum_filter(height, 3)) & (height >= _LEAST_PEAK * height.max())
+    )
     points = along[i] + 1j * across[j]
-    rank = np.argsort(0.1 * np.abs(points) / radius_mm - height[i, j] / (height.max() + 1e-300))
+    rank = np.argsort(
+        _NEARNESS_WEIGHT * np.abs(points) / radius_mm - height[i, j] / (height.max() + 1e-300)
+    )
     points = _at_range(points[rank[:_MOST_CANDIDATES]], curvature)
     return keep_inside_range(points * np.exp(1j * middle), curvature)
 
@@ -183,11 +210,11 @@ def _choose(
     # own. Beyond the reach that is the likelier story, unless the far point is much better.
     reach_mm = max(reach_mm, 1.5 * distance[plausible])
     limit_mm = max(2 * reach_mm, _MOST_WAVELENGTHS * 2 * np.pi / wavenumbers[0])
-    much_better = (distance <= limit_mm) & (misfits < misfits[plausible] / 10)
+    much_better = (distance <= limit_mm) & (misfits < misfits[plausible] / _FAR_POINT_RATIO)
     misfits = np.where((distance <= reach_mm) | much_better, misfits, np.inf)
-    # For the same reason a tie is wider than noise alone would make it.
-    freedom = max(angles.size - 3, 1)
-    tied = misfits <= misfits.min() * (1.5 + 12 / freedom + 60 / freedom**3) + 1e-12
+    degrees_of_freedom = max(angles.size - 3, 1)
+    ratio = max(fdtri(degrees_of_freedom, degrees_of_freedom, _CONFIDENCE), _LEAST_MISFIT_RATIO)
+    tied = misfits <= misfits.min() * ratio + 1e-12
     chosen = int(np.argmax(tied))
     close = misfits < misfits[chosen] + _SMALL_ABERRATION
     rivals = tied | (close & (distance <= 2 * distance[chosen]))

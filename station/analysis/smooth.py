@@ -9,10 +9,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 
-from station.analysis.arrays import IndexArray
 from station.analysis.cut import distinct_angles
-from station.pattern import ComplexArray, FloatArray
+from station.model.pattern import ComplexArray, FloatArray, IndexArray
 
 #: Series lengths to try in turn: most lobes need the first only.
 _MOST_TERMS = (32, 96, 256)
@@ -38,13 +38,13 @@ class Smooth:
     at_samples: FloatArray
 
     @property
-    def freedom(self) -> IndexArray:
+    def degrees_of_freedom(self) -> IndexArray:
         """Complex samples left to judge the noise by."""
         return np.asarray(self.residuals.shape[1] - self.terms)
 
     def noise_power(self) -> FloatArray:
         """The mean square of one complex sample's noise."""
-        return np.asarray(np.sum(np.abs(self.residuals) ** 2, axis=1) / self.freedom)
+        return np.asarray(np.sum(np.abs(self.residuals) ** 2, axis=1) / self.degrees_of_freedom)
 
     def field_noise_power(self) -> FloatArray:
         """The mean square of the noise that is left in the field, [row, grid]."""
@@ -98,7 +98,7 @@ def _basis(angles: FloatArray, grid: FloatArray, count: int) -> tuple[FloatArray
     # Long Chebyshev series swing between even samples near their ends; this stretch calms them.
     stretch = np.pi / 2 * count / (count + 30)
     both = np.sin(stretch * (np.concatenate([angles, grid]) - middle) / half) / np.sin(stretch)
-    chebyshev = np.cos(np.arccos(np.clip(both, -1, 1))[:, None] * np.arange(count))
+    chebyshev = chebvander(np.clip(both, -1, 1), count - 1)
     at_samples, triangle = np.linalg.qr(chebyshev[: angles.size])
     pivots = np.abs(np.diagonal(triangle))
     count = int(np.sum(np.minimum.accumulate(pivots) > 1e-8 * pivots[0]))

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from station.analysis.arrays import BoolArray, IndexArray
-from station.analysis.cut import Cut, arrange
+from station.analysis.cut import OrderedCut, arrange
 from station.analysis.field import Field, smooth_field
 from station.analysis.fit import SECTOR_CHANGE, WIDEST_DEFAULT_RAD, Center, fit
 from station.analysis.geometry import curvature_per_mm, view_from, wavenumber_per_mm
-from station.analysis.hybrid import DEFAULT_ANGLE_RAD, hybrid
+from station.analysis.hybrid import hybrid
 from station.analysis.search import Start, refine, search
-from station.pattern import ComplexArray, FloatArray, Pattern
+from station.model.options import AnalysisOptions
+from station.model.pattern import BoolArray, ComplexArray, FloatArray, IndexArray, Pattern
 
 #: Frequencies this far off, as a fraction, are asked to break a tie between two points.
 _TIE_BREAK_OFFSET = 0.04
@@ -22,22 +22,10 @@ _GRID_DENSITY = 22
 
 
 @dataclass(frozen=True)
-class Options:
-    range_m: float | None = None
-    sector_deg: float | None = None
-    method: str = "fit"
-    by_power: bool = True
-
-    @property
-    def curvature(self) -> float:
-        return curvature_per_mm(self.range_m)
-
-
-@dataclass(frozen=True)
 class Anchor:
     """Where the beam and the antenna roughly are at one frequency."""
 
-    cut: Cut
+    cut: OrderedCut
     start: Start
 
 
@@ -55,7 +43,7 @@ class Solution:
     fitted: Center
     center: Center
     #: Rows whose sector runs into an end of the window that is not the end of the scan.
-    cramped: BoolArray
+    truncated: BoolArray
     #: Rows whose strongest lobe is the anchor's: a beam may swing with frequency.
     on_beam: BoolArray
 
@@ -86,14 +74,14 @@ def arrange_about(
     values: ComplexArray,
     curvature: float,
     beam_rad: float | None = None,
-) -> Cut:
+) -> OrderedCut:
     """Without the swing in level that the distance to the probe gives even an omni antenna."""
     spreading = view_from(point_mm, np.radians(angles_deg), curvature).spreading
     return arrange(angles_deg, np.abs(values) * spreading, beam_rad)
 
 
-def solve(pattern: Pattern, rows: IndexArray, anchor: Anchor, options: Options) -> Solution:
-    cut, curvature = anchor.cut, options.curvature
+def solve(pattern: Pattern, rows: IndexArray, anchor: Anchor, options: AnalysisOptions) -> Solution:
+    cut, curvature = anchor.cut, curvature_per_mm(options.range_m)
     wavenumbers = wavenumber_per_mm(pattern.frequencies_hz[rows])
     values, scale = _scaled(pattern.values[rows][:, cut.columns])
     lobe = cut.window(*cut.lobe_rad)
@@ -102,7 +90,7 @@ def solve(pattern: Pattern, rows: IndexArray, anchor: Anchor, options: Options) 
 
     given_rad = None if options.sector_deg is None else float(np.radians(options.sector_deg))
     sector_rad = given_rad if options.method == "fit" else None
-    reach_rad = given_rad or (DEFAULT_ANGLE_RAD if options.method == "hybrid" else 0.0)
+    reach_rad = float(np.radians(options.fixed_sector_deg or 0.0))
     low, high = cut.lobe_rad
     finest_rad = min((high - low) / 2, sector_rad or WIDEST_DEFAULT_RAD)
     middle = (low + high) / 2 if cut.has_lobe else cut.peak_rad
@@ -122,14 +110,14 @@ def solve(pattern: Pattern, rows: IndexArray, anchor: Anchor, options: Options) 
             spacing_rad=max(finest_rad, 1e-6) / _GRID_DENSITY,
             overhang=bool(reach_rad),
         )
-        fitted = fit(field, cut, sector_rad, options.by_power)
+        fitted = fit(field, cut, sector_rad, options.weights == "power")
         center = hybrid(field, fitted, reach_rad) if options.method == "hybrid" else fitted
-        cramped = _cramped(cut, window, field, fitted, center)
-        if not cramped.all():
+        truncated = _truncated(cut, window, field, fitted, center)
+        if not truncated.all():
             break
     on_beam = np.abs(values[:, lobe]).max(axis=1) > 0.8
     samples = values[:, window]
-    return Solution(anchor, window, samples, scale, field, fitted, center, cramped, on_beam)
+    return Solution(anchor, window, samples, scale, field, fitted, center, truncated, on_beam)
 
 
 def _scaled(values: ComplexArray) -> tuple[ComplexArray, FloatArray]:
@@ -139,7 +127,9 @@ def _scaled(values: ComplexArray) -> tuple[ComplexArray, FloatArray]:
     return values / scale, scale
 
 
-def _cramped(cut: Cut, window: slice, field: Field, fitted: Center, center: Center) -> BoolArray:
+def _truncated(
+    cut: OrderedCut, window: slice, field: Field, fitted: Center, center: Center
+) -> BoolArray:
     angles = field.seen_from(fitted.point_mm).angles_rad
     needed = center.wanted_rad * (1 + SECTOR_CHANGE / 2)
     before = (window.start > 0) & (center.beam_rad - needed < angles[:, 0])

@@ -7,57 +7,43 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from station.analysis.arrays import IndexArray
-from station.analysis.concerns import Case, judge, with_concerns
+from station.analysis.concerns import Case, judge
 from station.analysis.echo import Gated
-from station.analysis.geometry import wrap_deg
+from station.analysis.geometry import curvature_per_mm, wrap_deg
 from station.analysis.quality import measure_quality
-from station.analysis.solve import Anchor, Options, find_anchor, solve
-from station.analysis.uncertainty import propagate
-from station.pattern import FloatArray
-from station.result import PhaseCenter
+from station.analysis.solve import Anchor, find_anchor, solve
+from station.analysis.uncertainty import propagate, sensitivity
+from station.model.estimate import Concern, Estimate
+from station.model.options import AnalysisOptions
+from station.model.pattern import FloatArray, IndexArray
 
 #: Frequencies are fitted together in blocks of bounded size and bandwidth, so memory stays flat.
 _BLOCK_ROWS = 128
 _BLOCK_RATIO = 1.25
 
 
-def position_fields(point_mm: complex, beam_deg: float) -> dict[str, float]:
-    """The ways in which a result states one point."""
-    along_beam = point_mm * complex(
-        math.cos(math.radians(beam_deg)), -math.sin(math.radians(beam_deg))
-    )
-    return {
-        "x_mm": point_mm.real,
-        "y_mm": point_mm.imag,
-        "axial_mm": along_beam.real,
-        "lateral_mm": along_beam.imag,
-        "magnitude_mm": abs(point_mm),
-        "direction_deg": math.degrees(math.atan2(point_mm.imag, point_mm.real)),
-        "beam_deg": beam_deg,
-    }
-
-
-def analyze_row(gated: Gated, row: int, anchor: Anchor, options: Options) -> PhaseCenter:
-    result, _ = next(_analyze(gated, np.array([row]), anchor, options))
-    return result
+def analyze_row(gated: Gated, row: int, anchor: Anchor, options: AnalysisOptions) -> Estimate:
+    """The estimate at one frequency, with its sensitivity."""
+    return next(_analyze(gated, np.array([row]), anchor, options))[0]
 
 
 def analyze_rows(
-    gated: Gated, rows: IndexArray, options: Options, known: dict[int, Anchor]
-) -> list[PhaseCenter]:
+    gated: Gated, rows: IndexArray, options: AnalysisOptions, known: dict[int, Anchor]
+) -> list[Estimate]:
     """`known` holds the anchors that were found already, by row.
 
     A row that goes wrong when started from a neighbour's anchor is tried again from a nearer one.
     """
-    results: dict[int, PhaseCenter] = {}
+    results: dict[int, Estimate] = {}
     for block in _blocks(gated.pattern.frequencies_hz, rows):
         pending = block.tolist()
         # Where even an anchor's own row fails, the data are at fault and more tries only cost time.
         failures_left = max(3, 64 // block.size)
         while pending and failures_left:
             row = next((r for r in known if r in pending), pending[len(pending) // 2])
-            anchor = known.get(row) or find_anchor(gated.pattern, row, options.curvature)
+            anchor = known.get(row) or find_anchor(
+                gated.pattern, row, curvature_per_mm(options.range_m)
+            )
             tried = dict(
                 zip(pending, _analyze(gated, np.array(pending), anchor, options), strict=True)
             )
@@ -76,8 +62,8 @@ def _blocks(frequencies_hz: FloatArray, rows: IndexArray) -> Iterator[IndexArray
 
 
 def _analyze(
-    gated: Gated, rows: IndexArray, anchor: Anchor, options: Options
-) -> Iterator[tuple[PhaseCenter, bool]]:
+    gated: Gated, rows: IndexArray, anchor: Anchor, options: AnalysisOptions
+) -> Iterator[tuple[Estimate, bool]]:
     """Each row's result, and whether the anchor served it well."""
     pattern, cut = gated.pattern, anchor.cut
     solution = solve(pattern, rows, anchor, options)
@@ -85,22 +71,20 @@ def _analyze(
     errors = propagate(solution, *parts)
     center, clean_hz = solution.center, gated.clean_band_hz()
     has_phase = np.count_nonzero(solution.samples.imag, axis=1)
-    whole_turn = (
-        cut.closed and not cut.has_lobe and options.method == "fit" and not options.sector_deg
-    )
-    for i, quality in enumerate(measure_quality(solution, errors, options.by_power)):
+    whole_turn = cut.closed and not cut.has_lobe and not options.fixed_sector_deg
+    for i, quality in enumerate(measure_quality(solution, errors, options.weights == "power")):
         frequency_hz = float(pattern.frequencies_hz[rows[i]])
-        (xx, xy), (_, yy) = errors.covariance[i].tolist()
-        echo = gated.echo_concern(frequency_hz, errors.worst_echo_mm[i], math.sqrt(xx + yy))
-        if echo:
-            shift = complex(errors.echo_mm[i])
-            xx, xy, yy = xx + shift.real**2, xy + shift.real * shift.imag, yy + shift.imag**2
-        beam_deg = wrap_deg(math.degrees(cut.peak_rad if whole_turn else center.beam_rad[i]))
-        result = PhaseCenter(
-            **position_fields(complex(center.point_mm[i]), beam_deg),  # type: ignore[arg-type]
-            u_x_mm=math.sqrt(xx),
-            u_y_mm=math.sqrt(yy),
-            correlation_xy=xy / math.sqrt(xx * yy) if xx * yy else 0.0,
+        budget = {"noise": errors.noise[i], "echoes": errors.echoes[i]}
+        u_mm = math.sqrt((errors.noise[i] + errors.echoes[i]).trace())
+        if echo := gated.echo_concern(frequency_hz, errors.worst_echo_mm[i], u_mm):
+            shift = _vector(errors.echo_mm[i])
+            budget["echoes"] = errors.echoes[i] + np.outer(shift, shift)
+        result = Estimate(
+            point_mm=_vector(center.point_mm[i]),
+            budget=budget,
+            concerns=tuple(Concern(None, text) for text in pattern.warnings),
+            sensitivity=sensitivity(solution, errors) if rows.size == 1 else None,
+            beam_deg=wrap_deg(math.degrees(cut.peak_rad if whole_turn else center.beam_rad[i])),
             sector_deg=round(math.degrees(center.sector_rad[i]), 9),
             frequency_hz=frequency_hz,
             method=options.method,
@@ -109,20 +93,23 @@ def _analyze(
             rms_phase_deg=quality.rms_phase_deg,
             sector_sensitivity_mm=float(center.sensitivity_mm[i]),
             gate_ns=gated.gate_ns,
-            echo_mm=abs(shift) if echo else None,
-            warnings=pattern.warnings,
+            echo_mm=float(abs(errors.echo_mm[i])) if echo else None,
         )
         case = Case(
             result,
             quality,
             anchor,
             wanted_deg=math.degrees(center.wanted_rad[i]),
-            sector_given=options.sector_deg is not None or options.method == "hybrid",
+            sector_given=options.fixed_sector_deg is not None,
             lobe_deg=math.degrees(center.lobe_rad[i]),
             settled=bool(center.settled[i]),
             has_phase=bool(has_phase[i]),
         )
         result = judge(case)
-        sound = result.trusted and solution.on_beam[i] and not solution.cramped[i]
+        sound = result.trusted and solution.on_beam[i] and not solution.truncated[i]
         concerns = [*([echo] if echo else []), *gated.gate_concerns(frequency_hz, clean_hz)]
-        yield with_concerns(result, concerns), sound
+        yield result.with_concerns(concerns), sound
+
+
+def _vector(point_mm: complex) -> FloatArray:
+    return np.array([point_mm.real, point_mm.imag])

@@ -5,22 +5,29 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import fdtri, ndtr, stdtrit
 
 from station.analysis.geometry import path_factor, view_from
 from station.analysis.smooth import Smooth
 from station.analysis.solve import Solution
-from station.pattern import ComplexArray, FloatArray
+from station.model.estimate import Sensitivity
+from station.model.pattern import ComplexArray, FloatArray
 
 #: An echo's effect is worked out to first order only, and may be off by this share of itself.
 _ECHO_DOUBT = 0.3
+#: The level of the F test by which the phase counts as scattering more than the magnitude.
+_JITTER_CONFIDENCE = 0.997
 
 
 @dataclass(frozen=True)
 class Errors:
     """For each row of a solution."""
 
-    #: Of x and y from noise and the gate, in mm², [row, 2, 2].
-    covariance: FloatArray
+    #: Covariances of x and y in mm², [row, 2, 2]: from noise, and from what a gate leaves in doubt.
+    noise: FloatArray
+    echoes: FloatArray
+    #: How unit noise in each term of the series moves x and y, [row, 2, term].
+    unit: ComplexArray
     #: Variance of the phase, rad², from sample to sample beyond what the receiver's noise explains.
     jitter: FloatArray
     #: How far the echo has moved the point, and how far it would at its worst phase.
@@ -41,13 +48,27 @@ def propagate(
     ]
     unit = series.unit_errors(np.stack(gradient, axis=1))
     variance, jitter = _noise_variance(series)
-    covariance = np.einsum("rit,rjt->rij", unit, unit.conj()).real * variance[:, None, None]
+    noise = np.einsum("rit,rjt->rij", unit, unit.conj()).real * variance[:, None, None]
     shifts = _shifts(solution, unit, echoes)
     # A doubtful part's phase is unknown: on average, half of its square falls on the point.
-    for doubt in (_shifts(solution, unit, doubtful), _ECHO_DOUBT * shifts):
-        covariance += np.einsum("ri,rj->rij", doubt, doubt.conj()).real / 2
+    doubts = np.array([_shifts(solution, unit, doubtful), _ECHO_DOUBT * shifts])
+    doubted = np.einsum("kri,krj->rij", doubts, doubts.conj()).real / 2
     echo_mm = shifts[:, 0].real + 1j * shifts[:, 1].real
-    return Errors(covariance, jitter, echo_mm, np.linalg.norm(shifts, axis=1))
+    return Errors(noise, doubted, unit, jitter, echo_mm, np.linalg.norm(shifts, axis=1))
+
+
+def sensitivity(solution: Solution, errors: Errors) -> Sensitivity:
+    """Of the first row's point, for each of the pattern's samples."""
+    cut, field, series = solution.anchor.cut, solution.field, solution.field.smooth
+    per_factor = errors.unit[0] @ series.at_samples.T * series.fitted[0]
+    slope = np.gradient(np.log(field.power[0]) / 2 + 1j * field.phase_rad[0], series.grid_rad)
+    slope = np.interp(cut.angles_rad[solution.window], series.grid_rad, slope)
+    found = np.zeros((2, 2, cut.columns.size))
+    found[..., cut.columns[solution.window]] = (
+        -per_factor.imag,
+        -np.radians((per_factor * slope).real),
+    )
+    return Sensitivity(*found)
 
 
 def _shifts(solution: Solution, unit: ComplexArray, part: ComplexArray | None) -> ComplexArray:
@@ -70,13 +91,13 @@ def _noise_variance(series: Smooth) -> tuple[FloatArray, FloatArray]:
     count = series.residuals.shape[1]
     turned = series.residuals * series.fitted.conj()
     power = np.abs(series.fitted) ** 2 + 1e-60
-    spent = count / series.freedom
+    spent = count / series.degrees_of_freedom
     level, phase = (spent * np.sum(v**2, 1) / power.sum(1) for v in (turned.real, turned.imag))
     independent = power.sum(axis=1) ** 2 / np.sum(power**2, axis=1) / spent
-    jittery = phase > level * np.exp(np.minimum(5.5 / np.sqrt(independent), 50))
+    jittery = phase > level * fdtri(independent, independent, _JITTER_CONFIDENCE)
     variance = np.where(jittery, phase, series.noise_power() / 2)
-    freedom = np.where(jittery, independent, 2 * series.freedom)
+    degrees_of_freedom = np.where(jittery, independent, 2 * series.degrees_of_freedom)
     # Student's t: with few samples to judge the noise by, ±2u must still hold 95%.
-    widening = 1 + 1.25 / freedom + 1.5 / freedom**2
+    widening = stdtrit(np.maximum(degrees_of_freedom, 1), ndtr(2)) / 2
     jitter = np.where(jittery, phase - level, 0) * power.sum(axis=1) / np.sum(power**2, axis=1)
     return variance * widening**2, jitter

@@ -8,16 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from station.alignment.noise import uncertainty_mm
 from station.analysis import find_phase_center
 from station.checkup.signal import Signal
 from station.config import Config
-from station.config.model import fixed_sector_deg
-from station.errors import InputError
 from station.hardware.rig import Rig
-from station.pattern import Pattern
-from station.scanning.continuous import MOST_SWEEPS_PER_STEP
-from station.scanning.pace import TYPICAL_SECTOR_DEG, Pace, choose_pace
+from station.model.errors import InputError
+from station.model.pattern import Pattern
+from station.model.scan_plan import Pace
+from station.scanning.executor import MOST_SWEEPS_PER_STEP
+from station.scanning.planner import TYPICAL_SECTOR_DEG
+from station.scanning.scanner import planner_for
 
 #: Half-widths to −10 dB: a high-gain antenna, a horn, a patch.
 LOBES_DEG = (10.0, TYPICAL_SECTOR_DEG, 60.0)
@@ -40,8 +40,8 @@ class Accuracy:
 def expected_accuracy(config: Config, rig: Rig, signal: Signal, lobe_deg: float) -> Accuracy:
     """For a Gaussian main lobe whose peak has the level of `signal`."""
     analysis = config.analysis
-    sector_deg = fixed_sector_deg(analysis.method, analysis.sector_deg) or lobe_deg
-    pace = choose_pace(config, rig, sector_deg)
+    sector_deg = config.analysis_options().fixed_sector_deg or lobe_deg
+    pace = planner_for(config, rig).pace(sector_deg)
     reach_deg = min(1.1 * sector_deg, 180.0)
     wanted = math.ceil(2 * reach_deg / _spacing_deg(pace, rig.receiver.period_s)) + 1
     angles_deg = np.linspace(-reach_deg, reach_deg, min(wanted, _MOST_SAMPLES))
@@ -68,7 +68,7 @@ def expected_accuracy(config: Config, rig: Rig, signal: Signal, lobe_deg: float)
         except InputError:
             continue
         if result.trusted:
-            variances.append(uncertainty_mm(result) ** 2)
+            variances.append(result.u_mm**2)
     u_mm = math.sqrt(np.mean(variances)) if 2 * len(variances) > _TRIALS else None
     return Accuracy(lobe_deg=lobe_deg, sector_deg=sector_deg, mode=pace.mode, u_mm=u_mm)
 

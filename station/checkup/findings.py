@@ -6,11 +6,9 @@ from typing import Any
 
 from station.checkup.accuracy import Accuracy
 from station.checkup.signal import Signal
-from station.errors import StationError
-from station_drivers import SettingsError
+from station.model.outcomes import exit_code_of, outcome_of
 
-#: The most serious first.
-_OUTCOMES = {3: "fault", 2: "bad_input", 1: "weak_signal", 0: "ready"}
+_OUTCOMES = {exit_code_of(name): name for name in ("fault", "bad_input", "weak_signal", "ready")}
 
 
 @dataclass(kw_only=True)
@@ -69,8 +67,7 @@ class Findings:
         return max((problem.exit_code for problem in self.problems), default=0)
 
     def fail(self, subject: str, error: Exception, remedy: str = "") -> None:
-        code = 2 if isinstance(error, SettingsError) else 3
-        code = error.exit_code if isinstance(error, StationError) else code
+        code = exit_code_of(outcome_of(error))
         self.problems.append(Problem(subject, f"{error} {remedy}".strip(), code))
 
     def to_dict(self) -> dict[str, Any]:

@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from station.chamber import Chamber
 from station.checkup import remedies
 from station.checkup.accuracy import LOBES_DEG, expected_accuracy
 from station.checkup.findings import AnalyzerFindings, AxisFindings, Findings, Problem
@@ -13,13 +12,15 @@ from station.checkup.signal import judge_signal
 from station.config import Config
 from station.config.doubts import doubts
 from station.config.loading import check_span
-from station.errors import InputError, StationError
 from station.hardware import homing
 from station.hardware.mover import Mover
-from station.job import analysis_frequency_hz, tolerance_for_mm
+from station.jobs.axes import to_home
+from station.jobs.chamber import Chamber
+from station.jobs.job import analysis_frequency_hz, tolerance_for_mm
+from station.model.errors import InputError, StationError
 from station.runs.store import check_runs_folder
-from station.scanning.pace import TYPICAL_SECTOR_DEG
-from station.scanning.profile import NOISE_ONLY_DB
+from station.scanning.coverage import NOISE_ONLY_DB
+from station.scanning.planner import TYPICAL_SECTOR_DEG
 from station_drivers import InstrumentError, MotionFault, NotHomed
 
 _FEWEST_SWEEPS, _MOST_SWEEPS = 6, 200
@@ -136,11 +137,10 @@ def _inspect_axis(chamber: Chamber, mover: Mover, findings: Findings, home: bool
     found.position, found.homed = place.value, mover.homed
     if place.moving:
         raise MotionFault(f"{mover.label} is moving. Let it stop, and close whatever drives it.")
-    if table.home and not mover.info.can_home:
-        raise InputError(f"{name}.home = true, but that axis cannot home. Remove the key.")
+    homes = to_home(mover, home or table.home)
     if mover.plan.rotary and (span_deg := chamber.config.scan.span_deg):
         check_span(chamber.config, span_deg, "scan.span_deg", mover.limits)
-    if (home or table.home) and mover.info.can_home:
+    if homes:
         homing.switch_approach(mover)
         return
     if mover.can_home and not mover.reference.controller_homed:

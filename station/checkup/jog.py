@@ -1,12 +1,12 @@
 """A small move of each axis and back, with the operator's word before it and after."""
 
-from station.alignment.stage_model import configured_model
+from station.alignment.stage_model import configured_kinematics
 from station.alignment.words import shift_in_words
-from station.chamber import Ask, Chamber
 from station.checkup.findings import Findings
 from station.config import Config
-from station.errors import Stopped
 from station.hardware.mover import Mover
+from station.jobs.chamber import Ask, Chamber
+from station.model.errors import Stopped
 from station_drivers import MotionFault
 
 #: Degrees or millimetres: enough to see from the chamber's door.
@@ -65,8 +65,8 @@ def _in_words(config: Config, mover: Mover, travel: float) -> str:
     if mover.plan.rotary:
         sense = f" {turn if travel > 0 else _OPPOSITE[turn]}, seen from above" if turn else ""
         return f"Did the table turn by about {abs(travel):.2g}°{sense}?"
-    model = configured_model(config.stage)
-    shift_mm = model.matrix[:, model.names.index(mover.name)] * travel
+    model = configured_kinematics(config.stage)
+    shift_mm = model.matrix[:, model.slides.index(mover.name)] * travel
     return f"Did the antenna move like this: {shift_in_words(shift_mm.tolist(), turn)}?"
 
 

@@ -3,7 +3,7 @@
 from station.checkup.discovery import serial_ports
 from station.checkup.starter import PLACEHOLDER
 from station.config.model import AxisTable
-from station.errors import InputError
+from station.model.errors import InputError
 from station_drivers import LinkError
 
 _COMMON_BAUD_RATES = "9600, 19200, 38400, 57600 and 115200"

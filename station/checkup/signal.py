@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from station.pattern import FloatArray
+from station.model.pattern import FloatArray
 from station_drivers import Trace
 
 # Neighbours in frequency have much the same noise, and steady its estimate.

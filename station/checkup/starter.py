@@ -6,7 +6,7 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
-from station.errors import InputError
+from station.model.errors import InputError
 from station_drivers.registry import Kind, driver_names
 
 #: Stands where the user has to give an address. A guess could open some other device.

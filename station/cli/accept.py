@@ -9,63 +9,45 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from station.cli.output import console, print_json
-from station.cli.rig_options import (
-    At,
-    ConfigFile,
-    DryRun,
-    Home,
-    Json,
-    Live,
-    Out,
-    Settings,
-    terminal_chamber,
-)
+from station.cli.option_groups import with_option_group
+from station.cli.output import console, failing_with, print_json
+from station.cli.rig_options import RigOptions, terminal_chamber
 
 if TYPE_CHECKING:
     from station.acceptance.record import Acceptance, Check, StepRecord
-    from station.summary import Alignment
+    from station.model.summary import Alignment
 
 _STYLES = {"pass": "green", "fail": "red", "error": "red", "skipped": "dim"}
 _INDENT = " " * 9
 
 
+@with_option_group
 def accept(
+    rig: RigOptions,
     plan: Annotated[Path, typer.Argument(metavar="PLAN", help="The plan's TOML file.")],
-    config: ConfigFile = None,
-    dry_run: DryRun = False,
-    settings: Settings = None,
     serial: Annotated[
         str | None, typer.Option(metavar="TEXT", help="The antenna's serial number.")
     ] = None,
     operator: Annotated[str | None, typer.Option(metavar="TEXT", help="Who runs the test.")] = None,
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML.")] = None,
-    out: Out = None,
-    home: Home = False,
-    at: At = None,
-    live: Live = False,
-    as_json: Json = False,
 ) -> None:
     """Run a plan of steps and limits: pass, fail or error."""
     from station.acceptance.running import Trial
-    from station.opening import station_config
 
-    trial = Trial(plan, serial, operator, junit, dry_run=dry_run)
+    trial = Trial(plan, serial, operator, junit, dry_run=rig.dry_run)
     acceptance, chamber = trial.acceptance, None
     try:
-        with trial.recording() as loaded:
-            rig = station_config(config, settings or (), dry_run=dry_run)
-            with terminal_chamber(rig, dry_run=dry_run, home=home, at=at, live=live) as chamber:
-                trial.run(loaded, chamber, out)
-    except BaseException as error:
-        # The command's error handler prints this under --json.
-        error.__dict__["summary"] = acceptance.to_dict()
-        raise
+        with (
+            failing_with(acceptance.to_dict),
+            trial.recording() as loaded,
+            terminal_chamber(rig.load(), rig, dry_run=rig.dry_run) as chamber,
+        ):
+            trial.run(loaded, chamber, rig.out)
     finally:
         if chamber and chamber.last and acceptance.outcome != "bad_input":
             with contextlib.suppress(OSError):
                 _print_verdict(acceptance, chamber.last)
-    if as_json:
+    if rig.as_json:
         print_json(acceptance.to_dict())
     raise typer.Exit(acceptance.exit_code)
 
@@ -129,7 +111,7 @@ def _pair(x_mm: float, y_mm: float) -> str:
 
 def _cells(check: Check) -> tuple[str, ...]:
     from station.acceptance.words import limit_text, measured_text
-    from station.units import format_frequency
+    from station.model.units import format_frequency
 
     at = format_frequency(check.frequency_hz) if check.frequency_hz else ""
     return check.figure, measured_text(check), limit_text(check), at

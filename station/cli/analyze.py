@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from station.cli.file_options import FileOptions, Plane, with_file_options
+from station.cli.file_options import FileOptions, Plane
+from station.cli.option_groups import with_option_group
 from station.cli.output import (
     console,
     offset_text,
@@ -16,15 +17,15 @@ from station.cli.output import (
     print_warning,
 )
 from station.cli.rig_options import Json
-from station.units import format_frequency
+from station.model.units import format_frequency
 
 if TYPE_CHECKING:
-    from station.result import PhaseCenter
+    from station.model.result import PhaseCenter
 
 _FREQUENCY_ROWS = 5
 
 
-@with_file_options
+@with_option_group
 def analyze(file: FileOptions, as_json: Json = False) -> None:
     """Find the phase center in a pattern file, a folder of sweeps or a stored run."""
     loaded = file.load()

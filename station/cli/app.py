@@ -10,7 +10,8 @@ from typing import Annotated, Any
 import typer
 
 from station.cli import output
-from station.errors import StationError
+from station.model.errors import StationError
+from station.model.outcomes import exit_code_of, outcome_of
 
 _COMMANDS = {
     "running:align": "Center the antenna on the axis.",
@@ -67,30 +68,29 @@ def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
         except (typer.Exit, typer.Abort, typer.BadParameter):
             raise
         except (Exception, KeyboardInterrupt) as error:
-            code, message = _explain(error)
+            failed = (
+                error
+                if isinstance(error, output.CommandFailed)
+                else output.CommandFailed(error, {})
+            )
+            outcome, message = outcome_of(failed.error), _explain(failed.error)
             output.print_error(message)
             if as_json:
-                outcome = {2: "bad_input", 130: "stopped"}.get(code, "fault")
-                summary = getattr(error, "summary", {})
-                output.print_json(summary | {"outcome": outcome, "error": message})
-            raise typer.Exit(code) from None
+                output.print_json(failed.summary | {"outcome": outcome, "error": message})
+            raise typer.Exit(exit_code_of(outcome)) from None
 
     return run
 
 
-def _explain(error: BaseException) -> tuple[int, str]:
-    from station_drivers import InstrumentError, SettingsError
+def _explain(error: BaseException) -> str:
+    from station_drivers import InstrumentError
 
     notes = "".join(f"\n{note}" for note in getattr(error, "__notes__", ()))
-    if isinstance(error, KeyboardInterrupt):
-        return 130, (str(error) or "Stopped.") + notes
-    if isinstance(error, StationError):
-        return error.exit_code, f"{error}{notes}"
-    if isinstance(error, InstrumentError):
-        return 2 if isinstance(error, SettingsError) else 3, f"{error}{notes}"
+    if isinstance(error, KeyboardInterrupt | StationError | InstrumentError):
+        return (str(error) or "Stopped.") + notes
     if os.environ.get("STATION_DEBUG"):
         traceback.print_exception(error)
-    return 3, (
+    return (
         f"Internal error: {error!r}. Please report it, with the run's wire.log and what "
         f"the command prints when STATION_DEBUG=1 is set.{notes}"
     )

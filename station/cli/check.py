@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from station.cli.output import console, print_json
+from station.cli.output import CommandFailed, console, print_json
 from station.cli.rig_options import At, ConfigFile, DryRun, Json, Settings, stated_positions
-from station.errors import InputError
+from station.model.errors import InputError
 
 
 def check(
@@ -22,13 +22,13 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Connect without moving, and show the instruments, the signal and the accuracy to expect."""
-    from station.chamber import Chamber
-    from station.checkup import display
     from station.checkup.inspection import blank_findings, inspect
     from station.checkup.jog import jog_axes
+    from station.cli import findings as display
     from station.cli.terminal import Terminal, operator_is_there
-    from station.events import Event, Notice
-    from station.opening import station_config
+    from station.hardware.events import Event, Notice
+    from station.jobs.chamber import Chamber
+    from station.jobs.opening import station_config
 
     if home and not move:
         raise InputError("Homing moves the axes, so --home needs --move as well.")
@@ -54,11 +54,9 @@ def check(
                 jog_axes(chamber, findings, terminal.ask, home=home)
                 display.print_jogs(findings)
     except BaseException as error:
-        # The command's error handler prints these.
-        error.__dict__["summary"] = findings.to_dict()
         for text in (*findings.warnings, *(problem.text for problem in findings.problems)):
             error.add_note(text)
-        raise
+        raise CommandFailed(error, findings.to_dict()) from error
     display.print_verdict(findings)
     if as_json:
         print_json(findings.to_dict())

@@ -8,14 +8,15 @@ from typing import Annotated
 import typer
 
 from station.cli.analyze import print_source
-from station.cli.file_options import FileOptions, with_file_options
+from station.cli.file_options import FileOptions
+from station.cli.option_groups import with_option_group
 from station.cli.output import console, print_json, print_result, print_warning
 from station.cli.rig_options import Json
 
 _SUFFIXES = {"csv": ".csv", "touchstone": "-touchstone", "mdif": ".mdif", "npz": ".npz"}
 
 
-@with_file_options
+@with_option_group
 def export(
     file: FileOptions,
     out: Annotated[

@@ -1,7 +1,6 @@
 """The options of every command that takes a file, a folder or a run, and what they lead to."""
 
 import contextlib
-import inspect
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,12 +9,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from station.errors import InputError
-from station.units import parse_frequency, parse_length
+from station.model.errors import InputError
+from station.model.options import overridden
+from station.model.units import parse_frequency, parse_length
 
 if TYPE_CHECKING:
-    from station.pattern import Pattern
-    from station.result import PhaseCenter
+    from station.model.pattern import Pattern
+    from station.model.result import PhaseCenter
     from station.runs import Run
 
 _READING = ("cut", "component", "columns", "units", "where", "reverse_angle", "conjugate")
@@ -50,12 +50,7 @@ class Loaded:
 
     @property
     def analysis_options(self) -> dict[str, Any]:
-        stored = dict(self.stored)
-        if self.given.keys() & {"frequency_hz", "band_hz"}:
-            stored |= {"frequency_hz": None, "band_hz": None}
-        if "method" in stored and self.given.get("method", stored["method"]) != stored["method"]:
-            stored["sector_deg"] = None
-        return stored | self.given
+        return overridden(self.stored, self.given)
 
     def analyze(self) -> Plane:
         if self.run:
@@ -167,22 +162,6 @@ class FileOptions:
             "gate": (self.gate, parse_gate),
         }
         return {name: parse(text) for name, (text, parse) in flags.items() if text is not None}
-
-
-def with_file_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command all of the options above; its first parameter receives the FileOptions."""
-    shared = inspect.signature(FileOptions).parameters
-    _, *own = inspect.signature(command, eval_str=True).parameters.values()
-
-    def run(**arguments: Any) -> None:
-        command(FileOptions(**{name: arguments.pop(name) for name in shared}), **arguments)
-
-    # Typer reads the signature and the annotations.
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
-    run.__dict__["__signature__"] = inspect.Signature(parameters)
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    run.__name__, run.__doc__ = command.__name__, command.__doc__
-    return run
 
 
 def _parse_sector(text: str) -> float:

@@ -27,7 +27,7 @@ def init(
     """Write a commented configuration, and list the serial ports and VISA resources."""
     from station.checkup.discovery import serial_ports, visa_resources
     from station.checkup.starter import PLACEHOLDER, printable, starter_text, write_starter
-    from station.errors import InputError
+    from station.model.errors import InputError
 
     ports = serial_ports()
     resources, notes = visa_resources(search=search)

@@ -6,12 +6,13 @@ import contextlib
 import json
 import sys
 import textwrap
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 
 if TYPE_CHECKING:
-    from station.result import PhaseCenter
+    from station.model.result import PhaseCenter
 
 
 class _PlainConsole(Console):
@@ -42,6 +43,21 @@ class _PlainConsole(Console):
 console = _PlainConsole(stderr=False)
 
 
+class CommandFailed(Exception):
+    """An error, with what `--json` is to print beside it."""
+
+    def __init__(self, error: BaseException, summary: dict[str, Any]) -> None:
+        self.error, self.summary = error, summary
+
+
+@contextlib.contextmanager
+def failing_with(summary: Callable[[], dict[str, Any]]) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, KeyboardInterrupt) as error:
+        raise CommandFailed(error, summary()) from error
+
+
 def print_json(plain: dict[str, Any]) -> None:
     with contextlib.suppress(OSError):
         sys.stdout.write(json.dumps(plain, allow_nan=False) + "\n")
@@ -70,7 +86,7 @@ def offset_text(result: PhaseCenter) -> str:
 
 
 def print_result(result: PhaseCenter) -> None:
-    from station.units import format_frequency
+    from station.model.units import format_frequency
 
     doubt = "" if result.trusted else "  NOT TO BE TRUSTED"
     style = "bold" if result.trusted else "bold red"

@@ -9,16 +9,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from station.cli.file_options import FileOptions, with_file_options
+from station.cli.file_options import FileOptions
+from station.cli.option_groups import with_option_group
 from station.cli.output import console, print_json
 from station.cli.rig_options import Json
 
 if TYPE_CHECKING:
+    from station.model.result import PhaseCenter
     from station.report.contents import Contents
-    from station.result import PhaseCenter
 
 
-@with_file_options
+@with_option_group
 def report(
     file: FileOptions,
     out: Annotated[

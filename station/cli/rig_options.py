@@ -1,21 +1,20 @@
 """The options that every command with a rig shares, and the chamber that they describe."""
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from station.cli.output import console
-from station.errors import InputError
+from station.cli.output import CommandFailed, console
+from station.model.errors import InputError
 
 if TYPE_CHECKING:
-    from station.chamber import Chamber
     from station.config import Config
     from station.hardware.mover import Mover
+    from station.jobs.chamber import Chamber
     from station.runs import Run
 
 ConfigFile = Annotated[
@@ -27,15 +26,12 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in scan.mode=stepped."),
 ]
-Out = Annotated[Path | None, typer.Option(metavar="RUN", help="A new folder for the run.")]
-Home = Annotated[bool, typer.Option("--home", help="Home the axes before the first scan.")]
 At = Annotated[
     list[str] | None,
     typer.Option(
         "--at", metavar="AXIS=POSITION", help="Say where an axis really stands, as in turntable=30."
     ),
 ]
-Live = Annotated[bool, typer.Option("--live", help="Serve a live page with a Stop button.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 _WATCHABLE_TIME_SCALE = 3.0
@@ -54,21 +50,42 @@ def stated_positions(at: list[str] | None) -> dict[str, float]:
     return positions
 
 
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    settings: Settings = None
+    home: Annotated[bool, typer.Option("--home", help="Home the axes before the first scan.")] = (
+        False
+    )
+    at: At = None
+    live: Annotated[bool, typer.Option("--live", help="Serve a live page with a Stop button.")] = (
+        False
+    )
+    as_json: Json = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class RigOptions(RunOptions):
+    config: ConfigFile = None
+    dry_run: DryRun = False
+    out: Annotated[Path | None, typer.Option(metavar="RUN", help="A new folder for the run.")] = (
+        None
+    )
+
+    def load(self) -> "Config":
+        from station.jobs.opening import station_config
+
+        return station_config(self.config, self.settings or (), dry_run=self.dry_run)
+
+
 @contextlib.contextmanager
 def terminal_chamber(
-    config: Config,
-    *,
-    dry_run: bool,
-    home: bool,
-    at: list[str] | None = None,
-    live: bool = False,
-    resumed: Run | None = None,
-) -> Iterator[Chamber]:
+    config: "Config", options: RunOptions, *, dry_run: bool, resumed: "Run | None" = None
+) -> Iterator["Chamber"]:
     """A chamber that shows its runs on the terminal. Its first job opens the instruments."""
-    from station.chamber import Chamber
     from station.cli.terminal import Terminal, operator_is_there
+    from station.jobs.chamber import Chamber
 
-    if live and dry_run and config.simulation.time_scale is None:
+    if options.live and dry_run and config.simulation.time_scale is None:
         paced = config.simulation.model_copy(update={"time_scale": _WATCHABLE_TIME_SCALE})
         config = config.model_copy(update={"simulation": paced})
     terminal = Terminal()
@@ -79,14 +96,14 @@ def terminal_chamber(
             Chamber(
                 config,
                 dry_run=dry_run,
-                home=home,
+                home=options.home,
                 ask=ask,
                 listeners=[terminal],
                 resumed=resumed,
-                at=stated_positions(at),
+                at=stated_positions(options.at),
             )
         )
-        if live:
+        if options.live:
             from station.live import serve
 
             view = stack.enter_context(serve(config, lambda: chamber.stop("the live page")))
@@ -95,17 +112,13 @@ def terminal_chamber(
         try:
             yield chamber
         except BaseException as error:
-            _add_how_to_go_on(error, chamber)
+            _add_how_to_go_on(error.error if isinstance(error, CommandFailed) else error, chamber)
             raise
 
 
-def _add_how_to_go_on(error: BaseException, chamber: Chamber) -> None:
+def _add_how_to_go_on(error: BaseException, chamber: "Chamber") -> None:
     last = chamber.last
-    if last is None:
-        return
-    # The command's error handler prints this under --json.
-    error.__dict__["summary"] = last.to_dict()
-    if last.outcome in ("fault", "stopped") and chamber.resumable:
+    if last and last.outcome in ("fault", "stopped") and chamber.resumable:
         lost = [] if chamber.dry_run else [chamber.rig.movers[n] for n in chamber.rig.lost_axes()]
         flags = dict.fromkeys(flag for mover in lost for flag in _reference_flags(mover))
         when = ", once it is safe to home the axes" if "--home" in flags else ""
@@ -115,7 +128,7 @@ def _add_how_to_go_on(error: BaseException, chamber: Chamber) -> None:
         error.add_note(" ".join(["  station resume", folder, *flags]))
 
 
-def _reference_flags(mover: Mover) -> list[str]:
+def _reference_flags(mover: "Mover") -> list[str]:
     from station.hardware.homing import can_home_safely
 
     if not mover.can_home:

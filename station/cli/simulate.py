@@ -9,8 +9,8 @@ from station.cli.rig_options import ConfigFile, Json, Settings
 
 def simulate(config: ConfigFile = None, settings: Settings = None, as_json: Json = False) -> None:
     """Keep simulated instruments running on loopback, for your own scripts. Ctrl+C ends it."""
-    from station import dry_run
-    from station.config import load_config
+    from station.jobs import dry_run
+    from station.jobs.settings import load_config
 
     rig = load_config(config, settings or ())
     if rig.simulation.time_scale is None:

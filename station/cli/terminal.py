@@ -7,14 +7,12 @@ from collections.abc import Iterator
 
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
 
-from station import events
-from station.alignment.noise import uncertainty_mm
 from station.cli.output import console, offset_text, print_result, print_row, print_warning
-from station.errors import Stopped
+from station.hardware import events
+from station.model.errors import Stopped
+from station.model.summary import Alignment
+from station.model.units import counted, format_duration, format_frequency
 from station.runs.schema import REPORT
-from station.scanning.pace import format_duration
-from station.summary import Alignment
-from station.units import format_frequency
 
 # Where there is no bar, as in a log file, a line this often shows that the run is alive.
 _LINE_EVERY_S = 120.0
@@ -79,7 +77,7 @@ class Terminal:
                 doubt = "" if result.trusted else " (not trusted)"
                 console.print(
                     f"Scan {number}: {offset_text(result)}; {result.magnitude_mm:.2f} ± "
-                    f"{uncertainty_mm(result):.2f} mm off the axis{doubt}"
+                    f"{result.u_mm:.2f} mm off the axis{doubt}"
                 )
             case events.MoveStarted(_, targets_mm) if targets_mm:
                 places = ", ".join(f"{name} to {mm:+.2f} mm" for name, mm in targets_mm.items())
@@ -118,7 +116,7 @@ def print_ending(last: Alignment) -> None:
     print_costs(last)
     if last.outcome != "measured":
         heading = "CONVERGED" if last.converged else f"NOT CONVERGED ({last.outcome})"
-        counts = f"{_count(last.scans, 'scan')}, {_count(last.moves, 'move')}"
+        counts = f"{counted(last.scans, 'scan')}, {counted(last.moves, 'move')}"
         style = "bold green" if last.converged else "bold red"
         console.print(f"\n{heading} after {counts}.", style=style)
         console.print(last.message)
@@ -132,7 +130,3 @@ def print_costs(last: Alignment) -> None:
     console.print(f"Chamber time: {format_duration(last.chamber_time_s)} ({parts})")
     if (last.run / REPORT).is_file():
         console.print(f"Report: {last.run / REPORT}")
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"

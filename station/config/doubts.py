@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from station.config.model import Config, fixed_sector_deg
+from station.config.model import Config
 
 _LONGEST_USUAL_RANGE_M = 200
 
@@ -17,6 +17,6 @@ def doubts(config: Config) -> Iterator[str]:
     elif range_m > _LONGEST_USUAL_RANGE_M:
         yield f"chamber.range_m puts the probe {range_m:g} m away. Check that it is in metres."
     low, high = config.turntable.limits_deg
-    sector_deg = fixed_sector_deg(config.analysis.method, config.analysis.sector_deg)
+    sector_deg = config.analysis_options().fixed_sector_deg
     if sector_deg and high - low < 2 * sector_deg:
         yield f"turntable.limits_deg cannot hold a sector of ±{sector_deg:g}°. Narrow the sector."

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from station.config.model import Config, fixed_sector_deg
+from station.config.model import Config
 from station.config.validation import keys_of, read_toml, suggestion, validated
-from station.errors import InputError
+from station.model.errors import InputError
 from station_drivers import SettingsError
 from station_drivers.registry import BUILT_IN, Kind, driver_class, driver_names
 
@@ -27,7 +27,9 @@ _FEWEST_ANGLES = 7
 _KEYS_OF_A_PORT = ("baud_rate", "dtr", "rts")
 
 
-def load_config(path: str | Path | None = None, overrides: Overrides = ()) -> Config:
+def load_config(
+    path: str | Path | None = None, overrides: Overrides = (), model: type[Config] = Config
+) -> Config:
     # First, since the value of a --set with no = would be taken for the file.
     overrides = _pairs(overrides)
     data = BUILT_IN_RIG if path is None else read_toml(path)
@@ -35,17 +37,19 @@ def load_config(path: str | Path | None = None, overrides: Overrides = ()) -> Co
         raise InputError(f"{path} is an acceptance plan. Run it with `station accept`.")
     if path is not None:
         _anchor_antenna_file(data, Path(path).parent)
-    return checked_config(data, "The built-in rig" if path is None else str(path), overrides)
+    return checked_config(data, "The built-in rig" if path is None else str(path), overrides, model)
 
 
-def checked_config(data: dict[str, Any], source: str, overrides: Overrides = ()) -> Config:
+def checked_config(
+    data: dict[str, Any], source: str, overrides: Overrides = (), model: type[Config] = Config
+) -> Config:
     data = copy.deepcopy(data)
     overridden = []
     for key, value in _pairs(overrides).items():
         _override(data, key, value)
         overridden.append(key)
     _anchor_antenna_file(data, Path())
-    config = validated(Config, data, source, overridden=overridden, nearby=_option_keys(data))
+    config = validated(model, data, source, overridden=overridden, nearby=_option_keys(data))
     _check_driver("vna", "vna", config.vna.driver, config.vna.options, source)
     for name, table in config.axes().items():
         _check_driver("axis", name, table.driver, table.options, source)
@@ -68,7 +72,7 @@ def check_span(
             f"[{limits[0]:g}, {limits[1]:g}]. Narrow the span."
         )
     step = config.scan.step_deg
-    sector = fixed_sector_deg(config.analysis.method, config.analysis.sector_deg)
+    sector = config.analysis_options().fixed_sector_deg
     if sector and high - low < 2 * sector:
         raise InputError(
             f"{stated} cannot hold a sector of ±{sector:g}°. Widen it, or lower "

@@ -16,11 +16,10 @@ from pydantic import (
     model_validator,
 )
 
-from station.config.validation import Number, Positive, Table, Whole
-from station.units import LEAST_BARE_HZ
-from station_simulators.settings import SimulationSettings
+from station.config.validation import Number, Positive, TomlTable, Whole
+from station.model.options import WIDEST_HYBRID_DEG, AnalysisOptions
+from station.model.units import LEAST_BARE_HZ
 
-_WIDEST_HYBRID_DEG = 170
 _NARROWEST_GATE_NS = 1e-3
 
 
@@ -89,14 +88,14 @@ Band = Annotated[tuple[Hertz, Hertz], AfterValidator(_ascending)]
 Folded = BeforeValidator(_folded)
 
 
-class ChamberTable(Table):
+class ChamberTable(TomlTable):
     name: str = ""
     range_m: Positive | None = None
     runs_folder: Text = "runs"
     report: bool = True
 
 
-class VnaTable(Table):
+class VnaTable(TomlTable):
     driver: Annotated[Text, Folded] = "auto"
     resource: Annotated[Text, AfterValidator(_visa_address)]
     visa_library: Line = "@py"
@@ -119,7 +118,7 @@ class VnaTable(Table):
         return self
 
 
-class AxisTable(Table):
+class AxisTable(TomlTable):
     driver: Annotated[Text, Folded]
     port: Line = ""
     axis: Annotated[Text | None, BeforeValidator(_as_text)] = None
@@ -165,7 +164,7 @@ class StageAxisTable(AxisTable):
     backlash_mm: NotNegative = 0.5
 
 
-class StageTable(Table):
+class StageTable(TomlTable):
     x: StageAxisTable | None = None
     y: StageAxisTable | None = None
 
@@ -189,19 +188,14 @@ class StageTable(Table):
         return self
 
 
-class ScanTable(Table):
+class ScanTable(TomlTable):
     mode: Annotated[Literal["stepped", "continuous"] | None, Folded] = None
     span_deg: Span | None = None
     step_deg: Annotated[Number, Field(ge=0.01, le=45)] | None = None
     settle_s: NotNegative = 0.1
 
 
-def fixed_sector_deg(method: str, sector_deg: float | None) -> float | None:
-    """The sector that is known before any scan. None where the main lobe will set it."""
-    return sector_deg or (90.0 if method == "hybrid" else None)
-
-
-class AnalysisTable(Table):
+class AnalysisTable(TomlTable):
     method: Annotated[Literal["fit", "hybrid"], Folded] = "fit"
     sector_deg: Annotated[Number, Field(gt=0, le=180)] | None = None
     frequency_hz: Hertz | None = None
@@ -211,23 +205,21 @@ class AnalysisTable(Table):
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        if self.method == "hybrid" and (self.sector_deg or 0) > _WIDEST_HYBRID_DEG:
-            raise ValueError(
-                f"the hybrid method needs a sector_deg of at most {_WIDEST_HYBRID_DEG}"
-            )
+        if self.method == "hybrid" and (self.sector_deg or 0) > WIDEST_HYBRID_DEG:
+            raise ValueError(f"the hybrid method needs a sector_deg of at most {WIDEST_HYBRID_DEG}")
         if self.frequency_hz and self.band_hz:
             raise ValueError("give frequency_hz or band_hz, not both")
         return self
 
 
-class AlignTable(Table):
+class AlignTable(TomlTable):
     tolerance_mm: Positive | None = None
     max_scans: Count = 8
     max_averages: Count = 16
     max_move_mm: Positive | None = None
 
 
-class Config(Table):
+class Config(TomlTable):
     version: Literal[1] = 1
     chamber: ChamberTable = ChamberTable()
     vna: VnaTable
@@ -236,11 +228,11 @@ class Config(Table):
     scan: ScanTable = ScanTable()
     analysis: AnalysisTable = AnalysisTable()
     align: AlignTable = AlignTable()
-    simulation: SimulationSettings = SimulationSettings()
+    #: Only dry runs read it, and so it is `jobs.settings` that checks it.
+    simulation: Any = None
 
     def axes(self) -> dict[str, TurntableTable | StageAxisTable]:
         return {"turntable": self.turntable, **self.stage.axes()}
 
-    def analysis_options(self) -> dict[str, Any]:
-        """Keywords for `find_phase_center`."""
-        return {"range_m": self.chamber.range_m, **dict(self.analysis)}
+    def analysis_options(self) -> AnalysisOptions:
+        return AnalysisOptions(range_m=self.chamber.range_m, **dict(self.analysis))

@@ -11,8 +11,8 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, Strict, ValidationError
 
 from station.config.syntax import explain_syntax, without_comment
-from station.errors import InputError
-from station.text import decode, read_bytes
+from station.model.errors import InputError
+from station.model.text import decode, read_bytes
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -33,7 +33,7 @@ _PLAINER = {
 }
 
 
-class Table(BaseModel):
+class TomlTable(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 

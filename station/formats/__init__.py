@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from station.pattern import Pattern
+    from station.model.pattern import Pattern
 
 __all__ = ["read_pattern", "read_planes", "write_pattern"]
 

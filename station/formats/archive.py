@@ -7,12 +7,12 @@ import zipfile
 
 import numpy as np
 
-from station.errors import InputError
 from station.formats.notes import apply_notes
 from station.formats.options import ReadOptions
 from station.formats.samples import Samples, check_point_count
-from station.pattern import Pattern
-from station.text import MAX_FILE_BYTES
+from station.model.errors import InputError
+from station.model.pattern import Pattern
+from station.model.text import MAX_FILE_BYTES
 
 _ARRAYS = ("angles_deg", "frequencies_hz", "values")
 

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from station.errors import InputError
 from station.formats.samples import check_point_count
-from station.pattern import FloatArray
+from station.model.errors import InputError
+from station.model.pattern import FloatArray
 
 _TIDY = str.maketrans({"−": "-", "–": "-", "‐": "-", "\xa0": " ", "\u202f": " ", "\u200b": ""})
 _TIDY |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # Full-width ASCII.

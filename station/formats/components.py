@@ -7,10 +7,10 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from station.errors import InputError
 from station.formats.headings import COMPONENTS, parse_heading
 from station.formats.samples import listing
-from station.pattern import ComplexArray, FloatArray
+from station.model.errors import InputError
+from station.model.pattern import ComplexArray, FloatArray
 
 Traces = Mapping[str, ComplexArray]
 

@@ -6,20 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from station.errors import InputError
 from station.formats.components import choose, is_field, is_reflection, with_other_bases
 from station.formats.grid import Grid, reference_row, to_grid
 from station.formats.options import ReadOptions
-from station.formats.planes import FEWEST_IN_PLANE, Cut, Globe, at_angle, globe_of
+from station.formats.planes import FEWEST_IN_PLANE, CutPlane, Globe, at_angle, globe_of
 from station.formats.pole import heal_jump, join_halves, mirror_half, wrapped
 from station.formats.samples import Samples, listing
-from station.pattern import FloatArray, Pattern
+from station.model.errors import InputError
+from station.model.pattern import FloatArray, Pattern
 
 # Within this of the equator, a cone shortens lengths by less than one part in a thousand.
 _FLAT_DEG = 2.5
 
 
-def take_cut(samples: Samples, cut: Cut, options: ReadOptions) -> Pattern:
+def take_cut(samples: Samples, cut: CutPlane, options: ReadOptions) -> Pattern:
     is_vector = samples.sphere or is_field(samples.traces)
     globe = globe_of(cut.swept, cut.fixed)
     grid = _whole_cut(samples, cut, globe, options.frequency_hz, is_vector=is_vector)
@@ -52,7 +52,12 @@ def take_cut(samples: Samples, cut: Cut, options: ReadOptions) -> Pattern:
 
 
 def _whole_cut(
-    samples: Samples, cut: Cut, globe: Globe | None, wanted_hz: float | None, *, is_vector: bool
+    samples: Samples,
+    cut: CutPlane,
+    globe: Globe | None,
+    wanted_hz: float | None,
+    *,
+    is_vector: bool,
 ) -> Grid:
     if cut.fixed is None:
         return to_grid(samples, cut.swept, wanted_hz)
@@ -84,7 +89,7 @@ def _whole_cut(
     return grid
 
 
-def _cone(cut: Cut, globe: Globe, *, is_vector: bool) -> list[str]:
+def _cone(cut: CutPlane, globe: Globe, *, is_vector: bool) -> list[str]:
     tilt_deg = abs((cut.at_deg - globe.equator_deg + 90) % 180 - 90)
     # On a positioner, a constant 0° or 90° on the other axis is an ordinary cut.
     if tilt_deg < _FLAT_DEG or (not is_vector and tilt_deg > 90 - _FLAT_DEG):
@@ -101,13 +106,13 @@ def _cone(cut: Cut, globe: Globe, *, is_vector: bool) -> list[str]:
     ]
 
 
-def _describe(cut: Cut, grid: Grid) -> str:
+def _describe(cut: CutPlane, grid: Grid) -> str:
     angles = grid.angles_deg
     sweep = f"{cut.swept} from {angles.min():g}° to {angles.max():g}° ({angles.size} angles)"
     return f"{cut.fixed} = {cut.at_deg:g}°, {sweep}" if cut.fixed else sweep
 
 
-def _frame(cut: Cut, globe: Globe | None) -> str:
+def _frame(cut: CutPlane, globe: Globe | None) -> str:
     if globe is None or globe.along != "theta":
         return ""
     if cut.swept == "phi":

@@ -11,15 +11,15 @@ from pathlib import Path
 
 import numpy as np
 
-from station.errors import InputError
-from station.formats.names import Position, angles_in_comments, positions
+from station.formats.names import NamedAngles, angles_in_comments, positions
 from station.formats.networks import TOUCHSTONE_SIGNATURE, TOUCHSTONE_SUFFIX, read_touchstone
 from station.formats.notes import apply_notes
 from station.formats.options import ReadOptions
 from station.formats.samples import Samples, join, listing, naming, repeated
 from station.formats.tables.parts import find_parts
 from station.formats.tables.table import samples_from, units_of
-from station.text import MAX_FILE_BYTES, read_text
+from station.model.errors import InputError
+from station.model.text import MAX_FILE_BYTES, read_text
 
 MAX_FILES = 20_000
 _MOST_LEVELS = 3
@@ -83,13 +83,13 @@ def _sweep_files(folder: Path) -> list[str]:
     return sorted(names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
 
 
-def _positions(folder: Path, files: list[str], options: ReadOptions) -> dict[str, Position]:
+def _positions(folder: Path, files: list[str], options: ReadOptions) -> dict[str, NamedAngles]:
     commented = {}
     for name in files:
         with suppress(InputError):  # If the file is one of the sweeps, reading it will say so.
             commented[name] = angles_in_comments(read_text(folder / name))
     if len({tuple(angles.values()) for angles in commented.values()}) > 2:
-        return {name: Position(angles, "") for name, angles in commented.items() if angles}
+        return {name: NamedAngles(angles, "") for name, angles in commented.items() if angles}
     stems = {name.removesuffix(Path(name).suffix): name for name in files}
     found = positions(list(stems), options.units.get("angle", ""))
     if not found:

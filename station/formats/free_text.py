@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from station.errors import InputError
-from station.units import HERTZ_PER, LEAST_BARE_HZ, scaled
+from station.model.errors import InputError
+from station.model.units import HERTZ_PER, LEAST_BARE_HZ, scaled
 
 NUMBER = r"\d{1,15}(?:[.,]\d{1,20})?(?:e[-+]?\d{1,3})?"
 FREQUENCY_NUMBER = (

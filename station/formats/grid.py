@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from station.errors import InputError
 from station.formats.rows import require_numbers, require_one_sweep
 from station.formats.samples import Array, Samples
-from station.pattern import ComplexArray, FloatArray
-from station.units import format_frequency
+from station.model.errors import InputError
+from station.model.pattern import ComplexArray, FloatArray
+from station.model.units import format_frequency
 
 SAME_ANGLE_DEG = 1e-3
 

@@ -11,7 +11,7 @@ from functools import lru_cache
 from station.formats import vocabulary as known
 from station.formats.cells import tidy
 from station.formats.free_text import FREQUENCY_NUMBER, NUMBER, hertz_or_text
-from station.units import HERTZ_PER
+from station.model.units import HERTZ_PER
 
 _SETTING = re.compile(
     r"([^\W\d]\w*) ?= ?'?([^'\s,;)\]]+(?:,\d+[a-z]*)?(?: (?:[kmgt]?hz|deg)\b)?)'?"

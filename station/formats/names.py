@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from station.errors import InputError
 from station.formats.headings import parse_heading
 from station.formats.samples import listing
+from station.model.errors import InputError
 
 # "12#5", "12p5" and "12,5" are how rigs avoid a point in a file's name.
 _NUMBER = re.compile(
@@ -43,7 +43,7 @@ class _Number:
 
 
 @dataclass(frozen=True)
-class Position:
+class NamedAngles:
     angles_deg: dict[str, float]
     #: The name with * for each number. Files of one pattern share it.
     template: str
@@ -54,7 +54,7 @@ def angles_in_comments(text: str) -> dict[str, float]:
     return {heading.name: float(value) for heading, value in found if heading.role == "angle"}
 
 
-def positions(names: Sequence[str], unit: str) -> dict[str, Position]:
+def positions(names: Sequence[str], unit: str) -> dict[str, NamedAngles]:
     """By name, for the names that hold an angle. `unit` is the user's, for bare numbers."""
     plain = _with_signs(names)
     numbers = {name: _numbers(plain[name]) for name in names}
@@ -77,7 +77,7 @@ def positions(names: Sequence[str], unit: str) -> dict[str, Position]:
             found[name][axis] = angle
     # Names that are all different, with a time stamp in words, say, mark no groups.
     grouped = max(Counter(templates.values()).values()) > 2
-    return {name: Position(angles, templates[name] * grouped) for name, angles in found.items()}
+    return {name: NamedAngles(angles, templates[name] * grouped) for name, angles in found.items()}
 
 
 def _with_signs(names: Sequence[str]) -> dict[str, str]:

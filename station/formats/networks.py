@@ -10,12 +10,12 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from station.errors import InputError
 from station.formats.headings import key_of, parse_heading
 from station.formats.options import ReadOptions
 from station.formats.rows import distinct, select
 from station.formats.samples import Samples, join, listing, repeated
-from station.pattern import ComplexArray, FloatArray
+from station.model.errors import InputError
+from station.model.pattern import ComplexArray, FloatArray
 
 TOUCHSTONE_SUFFIX = re.compile(r"\.(s\d\d?p|ts)", re.IGNORECASE)
 MDIF_SIGNATURE = re.compile(r"^[ \t]*VAR\s+\S+\s*=.*\n(?:.*\n){0,40}?\s*BEGIN", re.I | re.MULTILINE)

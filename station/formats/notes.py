@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from station.errors import InputError
 from station.formats.samples import Samples
-from station.pattern import Pattern
+from station.model.errors import InputError
+from station.model.pattern import Pattern
 
 VERSION = 1
 _MARK = "phase-center-station pattern, format"

@@ -7,7 +7,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from station.errors import InputError
+from station.model.errors import InputError
 
 Pairs = str | Mapping[str, str | float]
 
@@ -62,7 +62,7 @@ def parse_options(
         cut=_cut(cut) if cut else None,
         component=component,
         headings=headings,
-        roles=_pairs(columns, "--columns", "angle=Position,phase=4"),
+        roles=_pairs(columns, "--columns", "angle=NamedAngles,phase=4"),
         units=_units(_pairs(units, "--units", "angle=rad,frequency=GHz")),
         where=_pairs(where, "--where", "polarization=V"),
         reverse_angle=reverse_angle,

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from station.errors import InputError
 from station.formats.grid import SAME_ANGLE_DEG, reference_row
 from station.formats.headings import key_of
 from station.formats.options import ReadOptions
 from station.formats.pole import wrapped
 from station.formats.samples import Array, Samples, listing
-from station.pattern import FloatArray
+from station.model.errors import InputError
+from station.model.pattern import FloatArray
 
 #: Fewer directions than this in a plane of a sphere only cross it, and are not a cut.
 FEWEST_IN_PLANE = 7
@@ -36,7 +36,7 @@ class Globe:
 
 
 @dataclass(frozen=True)
-class Cut:
+class CutPlane:
     swept: str
     fixed: str | None = None
     at_deg: float = 0.0
@@ -63,7 +63,7 @@ def at_angle(angles_deg: FloatArray, wanted_deg: float) -> Array:
     return np.logical_and(rows, np.abs(angles_deg - nearest) < 1)
 
 
-def choose_cuts(samples: Samples, options: ReadOptions) -> list[Cut]:
+def choose_cuts(samples: Samples, options: ReadOptions) -> list[CutPlane]:
     """The cut to analyze, and for a sphere with none named, the plane across it."""
     axes = samples.angles_deg
     if not axes:
@@ -83,16 +83,16 @@ def choose_cuts(samples: Samples, options: ReadOptions) -> list[Cut]:
     if len(moving) == 1:
         still = [name for name in axes if name != moving[0]]
         fixed = next((n for n in still if globe_of(n, moving[0])), still[0] if still else None)
-        return [Cut(moving[0], fixed, float(np.nanmedian(axes[fixed])) if fixed else 0.0)]
+        return [CutPlane(moving[0], fixed, float(np.nanmedian(axes[fixed])) if fixed else 0.0)]
     globe = globe_of(*moving) if len(moving) == 2 else None
     if globe and samples.sphere:
         return _principal_planes(samples, globe, options.frequency_hz)
     if globe and np.unique(np.round(axes[globe.around] % 180, 3)).size == 1:
-        return [Cut(globe.along, globe.around, float(axes[globe.around][0]))]
+        return [CutPlane(globe.along, globe.around, float(axes[globe.around][0]))]
     raise _which_cut(samples, moving)
 
 
-def _named_cut(samples: Samples, moving: list[str], name: str, at_deg: float) -> Cut:
+def _named_cut(samples: Samples, moving: list[str], name: str, at_deg: float) -> CutPlane:
     fixed = key_of(name)
     if fixed not in samples.angles_deg:
         raise InputError(
@@ -110,7 +110,7 @@ def _named_cut(samples: Samples, moving: list[str], name: str, at_deg: float) ->
             f"--cut names the angle that stays fixed, but {fixed} is the one that is swept. "
             "Leave out --cut."
         )
-    return Cut(swept[0], fixed, at_deg)
+    return CutPlane(swept[0], fixed, at_deg)
 
 
 def _which_cut(samples: Samples, moving: list[str]) -> InputError:
@@ -129,7 +129,7 @@ def _which_cut(samples: Samples, moving: list[str]) -> InputError:
     )
 
 
-def _principal_planes(samples: Samples, globe: Globe, wanted_hz: float | None) -> list[Cut]:
+def _principal_planes(samples: Samples, globe: Globe, wanted_hz: float | None) -> list[CutPlane]:
     frequencies = np.unique(samples.frequencies_hz)
     rows = samples.frequencies_hz == frequencies[reference_row(frequencies, wanted_hz)]
     along, around = (samples.angles_deg[name][rows] for name in (globe.along, globe.around))
@@ -146,15 +146,15 @@ def _principal_planes(samples: Samples, globe: Globe, wanted_hz: float | None) -
     at_pole = power[on(along, globe.pole_deg)].max(initial=0) >= _HALF_POWER * power.max()
     equator = []
     if is_cut(on(along, globe.equator_deg), _HALF_POWER):
-        equator = [Cut(globe.around, globe.along, globe.equator_deg)]
+        equator = [CutPlane(globe.around, globe.along, globe.equator_deg)]
     beam_deg = float(around[np.argmax(power)])
     if at_pole and not (equator and globe.pole_deg):
         planes = [deg for deg in (0.0, 90.0) if is_cut(on(around, deg), 0)]
         planes = planes or [deg for deg in (beam_deg, beam_deg + 90) if is_cut(on(around, deg), 0)]
-        cuts = [Cut(globe.along, globe.around, deg) for deg in planes] or equator
+        cuts = [CutPlane(globe.along, globe.around, deg) for deg in planes] or equator
     else:
         planes = [deg for deg in (0.0, 90.0, beam_deg) if is_cut(on(around, deg), _ONE_DB_DOWN)]
-        meridian = [Cut(globe.along, globe.around, deg) for deg in planes[:1]]
+        meridian = [CutPlane(globe.along, globe.around, deg) for deg in planes[:1]]
         beam_on_equator = is_cut(on(along, globe.equator_deg), _ONE_DB_DOWN)
         cuts = equator + meridian if beam_on_equator else meridian + equator
     if not cuts:

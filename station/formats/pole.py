@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from station.formats.grid import SAME_ANGLE_DEG, Grid
-from station.pattern import FloatArray
+from station.model.pattern import FloatArray
 
 _HALF_POWER = 0.5
 

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from station.errors import InputError
 from station.formats.archive import read_archive
 from station.formats.components import narrow
 from station.formats.cuts import take_cut
@@ -27,9 +26,10 @@ from station.formats.rows import require_numbers, require_one_pattern, select
 from station.formats.samples import Samples, naming
 from station.formats.solvers import cst, feko, grasp, hfss, nec, nsi
 from station.formats.tables.table import read_table
-from station.pattern import Pattern
-from station.text import decode, read_bytes
-from station.units import format_frequency
+from station.model.errors import InputError
+from station.model.pattern import Pattern
+from station.model.text import decode, read_bytes
+from station.model.units import format_frequency
 
 _SOLVERS = (
     (cst.SIGNATURE, cst.read),

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from station.errors import InputError
 from station.formats.cells import number
 from station.formats.components import is_reflection
 from station.formats.headings import key_of
 from station.formats.samples import Array, Samples, listing
-from station.units import parse_frequency
+from station.model.errors import InputError
+from station.model.units import parse_frequency
 
 # Rows that differ in one of these are different patterns, even where their angles differ too.
 _SEPARATE = ("polarization", "cut", "plane", "request", "configuration", "set", "name")

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from station.errors import InputError
-from station.pattern import ComplexArray, FloatArray
+from station.model.errors import InputError
+from station.model.pattern import ComplexArray, FloatArray
 
 MAX_POINTS = 20_000_000
 

@@ -1,6 +1,6 @@
 """The words of headings. Each table maps a spelling, in lower case, to what it means."""
 
-from station.units import HERTZ_PER
+from station.model.units import HERTZ_PER
 
 
 def _words(**spellings: str) -> dict[str, str]:

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from station.errors import InputError, StorageError
 from station.formats.notes import VERSION, notes_for
-from station.pattern import Pattern
+from station.model.errors import InputError, StorageError
+from station.model.pattern import Pattern
 
 _BY_SUFFIX = {".csv": "csv", ".npz": "npz", ".mdif": "mdif", ".mdf": "mdif", "": "touchstone"}
 # Far below any real level, so that a field of zero has a value in dB.

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
-from station.events import Events, Notice, Progress
+from station.hardware.events import Events, Notice, Progress
 from station.hardware.interlock import Interlock
 from station.hardware.supervisor import Supervisor
 from station_drivers import Clock, InstrumentError, LinkError

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from station.events import MotionEnded, MotionStarted
 from station.hardware.context import Context
+from station.hardware.events import MotionEnded, MotionStarted
 from station.hardware.mover import Mover
 from station_drivers import BoundedHoming, GroupHoming, NotHomed
 
@@ -32,7 +32,7 @@ def _switch(mover: Mover) -> _Switch | None:
     switch, record = mover.info.home_switch, mover.reference.record
     if switch is None:
         return None
-    position = record.home_at if switch.position is None and record else switch.position
+    position = switch.position if record is None or record.home_at is None else record.home_at
     return None if position is None else _Switch(switch.direction, position)
 
 

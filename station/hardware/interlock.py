@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Self
 
-from station.errors import Stopped
+from station.model.errors import Stopped
 
 _SIGNALS = {
     getattr(signal, name): meaning

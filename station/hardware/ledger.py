@@ -9,8 +9,8 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from station.errors import StorageError
 from station.hardware.locks import canonical_address
+from station.model.errors import StorageError
 
 FORMAT_VERSION = 1
 FOLDER_VARIABLE = "STATION_STATE_DIR"

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 
-from station.errors import StationError
+from station.model.errors import StationError
 
 _FOLDER = "phase-center-station-locks"
 

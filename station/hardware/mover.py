@@ -6,13 +6,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from station.errors import InputError, StationError
-from station.events import MotionEnded, MotionStarted
 from station.hardware.axis_plan import AxisPlan
 from station.hardware.context import Context
+from station.hardware.events import MotionEnded, MotionStarted
 from station.hardware.leash import Leash, Line
 from station.hardware.ledger import AxisRecord
 from station.hardware.supervisor import LEFT_OUT, Reference
+from station.model.errors import InputError, StationError
+from station.model.scan_plan import Dynamics
 from station_drivers import (
     Axis,
     AxisInfo,
@@ -32,7 +33,7 @@ _SLOWEST = 0.5
 
 
 @dataclass(frozen=True)
-class Position:
+class AxisReading:
     value: float
     moving: bool
     asked_s: float
@@ -143,7 +144,7 @@ class Mover:
                 f"[{low:g}, {high:g}]. Correct it, or the axis's zero."
             )
 
-    def locate(self) -> Position:
+    def locate(self) -> AxisReading:
         """Read where it is, and hold that against its record. It must say so before any move."""
         found = self._context.retrying(self._read, self.axis.reconnect)
         self._read_s, self._move = -math.inf, None
@@ -175,13 +176,25 @@ class Mover:
                 f"{self.plan.limits_key} = [{low:g}, {high:g}]. {remedy}"
             )
 
+    @property
+    def dynamics(self) -> Dynamics:
+        info = self.info
+        return Dynamics(
+            limits=self.limits,
+            speed=self.speed,
+            acceleration=self.acceleration,
+            resolution=info.resolution,
+            poll_interval_s=info.poll_interval_s,
+            manual=info.manual,
+            reports_in_motion=info.reports_in_motion,
+            sets_speed=info.sets_speed,
+        )
+
     def clipped(self, position: float) -> float:
-        return min(max(position, self.limits[0]), self.limits[1])
+        return self.dynamics.clipped(position)
 
     def duration_s(self, distance: float, speed: float | None = None) -> float:
-        distance = abs(distance)
-        top = min(speed or self.speed, math.sqrt(distance * self.acceleration))
-        return distance / top + top / self.acceleration if top else 0.0
+        return self.dynamics.duration_s(distance, speed)
 
     def is_at(self, target: float) -> bool:
         return abs(target - self.position) <= self.info.resolution / 2
@@ -260,7 +273,7 @@ class Mover:
             due = self._move.expected_end_s + 0.02
         return due - now
 
-    def poll(self) -> Position:
+    def poll(self) -> AxisReading:
         """Read the position, hold it against the move in progress, and let that move go on."""
         found, move = self._read(), self._move
         now = self._context.clock.now()
@@ -307,7 +320,7 @@ class Mover:
     def recover(self) -> None:
         self.axis.stop()
         self.axis.reconnect()
-        self._confirm_rest()
+        self._confirm_rest(after_silence=True)
 
     def note_rest(self, *, steps_lost: bool) -> None:
         """After a run's last stop: record where the axis stands, if that can be known."""
@@ -330,22 +343,24 @@ class Mover:
         # Rounded, so that a count of exactly 0 is still that after the way there and back.
         return round(self.plan.to_controller(position) - self.reference.count_error, 9) + 0.0
 
-    def _confirm_rest(self) -> None:
+    def _confirm_rest(self, *, after_silence: bool = False) -> None:
         found = self._read()
         if found.moving or not self._plausible(found.value):
             found = self._read_twice()
         if found.moving:
             raise MotionFault(f"{self.label} did not stop. Cut its power.")
-        if not self._plausible(found.value) or self._restarted(found.value):
+        if not self._plausible(found.value) or self._restarted(found.value, after_silence):
             self.reference.lose("gave a reading that could not follow from the last")
             raise PositionLost(self._jumped(found.value) + " It may have restarted.")
         self.position, self._read_s = found.value, self._context.clock.now()
         self._arrived()
 
-    def _restarted(self, value: float) -> bool:
+    def _restarted(self, value: float, after_silence: bool) -> bool:
         """Coming to rest on exactly the controller's zero, unasked, is no coincidence."""
         zero = self._to_station(0.0)
-        meant = (self.position, self._move.target if self._move else self.position)
+        # A controller that was silent may have restarted on its way there.
+        arrived = not (after_silence and self.info.counts_from_power_up)
+        meant = (self.position, self._move.target if self._move and arrived else self.position)
         return value == zero and all(abs(place - zero) > self.tolerance for place in meant)
 
     def _arrived(self) -> None:
@@ -369,7 +384,7 @@ class Mover:
         unit = self.plan.unit
         return f"{self.label} reads {value:g}{unit}, which cannot follow {self.position:g}{unit}."
 
-    def _read(self) -> Position:
+    def _read(self) -> AxisReading:
         context, wait_s = self._context, self.poll_due_s()
         asked_s = context.now()
         # A report too recent to ask for again may have covered this axis as well.
@@ -383,11 +398,13 @@ class Mover:
             except PositionLost:
                 self.reference.lose(_RESTARTED)
                 raise
-        found = Position(self._to_station(status.position), status.moving, asked_s, context.now())
+        found = AxisReading(
+            self._to_station(status.position), status.moving, asked_s, context.now()
+        )
         context.show_progress()
         return found
 
-    def _read_twice(self) -> Position:
+    def _read_twice(self) -> AxisReading:
         first, second = self._read(), self._read()
         if not first.moving and abs(first.value - second.value) > 2 * self.tolerance:
             raise LinkError(

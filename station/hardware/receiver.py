@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from station.config.model import VnaTable
-from station.errors import InputError
 from station.hardware.context import Context
-from station.units import format_frequency
+from station.model.errors import InputError
+from station.model.units import format_frequency
 from station_drivers import LinkError, SweepSetup, Trace, Vna
 
 _TRIAL_SWEEPS = 3
@@ -83,6 +83,7 @@ class Receiver:
             values.conj() if self._table.conjugate else values,
             context.run_time(trace.started_s),
             context.run_time(trace.finished_s),
+            {n: v.conj() if self._table.conjugate else v for n, v in trace.channels.items()},
         )
 
     def _check_frequencies(self) -> None:

@@ -6,13 +6,14 @@ from collections.abc import Callable, Collection, Mapping
 from numbers import Real
 
 from station.config import Config
-from station.errors import InputError
-from station.events import SettingsSaved
 from station.hardware.axis_plan import AxisPlan
 from station.hardware.context import Context
+from station.hardware.events import SettingsSaved
 from station.hardware.locks import locked
 from station.hardware.mover import Mover
 from station.hardware.receiver import Receiver
+from station.model.errors import InputError
+from station.model.kinematics import TABLE
 from station_drivers import AxisSettings, Links, MotionFault, SettingsError, VnaSettings
 from station_drivers.links import WireLog
 from station_drivers.registry import driver_class
@@ -65,8 +66,8 @@ class Rig:
                 self.movers[name] = Mover(plan, axis, context, self._addresses[name])
         except SettingsError as error:
             raise InputError(str(error)) from error
-        self.table = self.movers["turntable"]
-        self.stage = {name: mover for name, mover in self.movers.items() if mover is not self.table}
+        self.table = self.movers[TABLE]
+        self.stage = {name: self.movers[name] for name in config.stage.axes()}
         self._connected: list[Mover] = []
 
     @property
@@ -128,6 +129,12 @@ class Rig:
                 raise InputError(f"--at names {given!r}. Choose from: {', '.join(self.movers)}.")
             if isinstance(place, bool) or not isinstance(place, Real) or not math.isfinite(place):
                 raise InputError(f"--at {given} is {place!r}. Give degrees or millimetres.")
+            plan = self.movers[name].plan
+            if not plan.limits[0] <= place <= plan.limits[1]:
+                raise InputError(
+                    f"--at {given}={place:g} lies outside {plan.limits_key}. If the axis really "
+                    "stands there, bring it within them by hand."
+                )
             self.movers[name].stated = float(place)
 
     def positions(self) -> dict[str, float]:
@@ -159,6 +166,11 @@ class Rig:
         for mover in in_motion:
             mover.note_rest(steps_lost=isinstance(cause, MotionFault))
         return refusals
+
+    def doubt_steps(self, *, stage_too: bool) -> None:
+        """The signal has shown what no controller can: that a count may be wrong."""
+        for mover in self.movers.values() if stage_too else [self.table]:
+            mover.reference.doubt_steps("may have slipped, to judge by a scan", anywhere=True)
 
     def lost_axes(self) -> list[str]:
         return self._supervisor.lost_axes()

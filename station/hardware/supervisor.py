@@ -4,9 +4,9 @@ import contextlib
 import dataclasses
 from collections.abc import Callable, Iterator
 
-from station.errors import StationError, StorageError
 from station.hardware.interlock import Interlock
 from station.hardware.ledger import AxisRecord, Ledger
+from station.model.errors import StationError, StorageError
 from station_drivers import AxisInfo, NotHomed, PositionLost
 
 LEFT_OUT = "is not in its controller's homing cycle"

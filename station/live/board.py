@@ -11,10 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from station import events
 from station.analysis.center import find_phase_center, nearest_row
 from station.config import Config
-from station.errors import InputError
+from station.hardware import events
+from station.model.errors import InputError
+from station.model.result import PhaseCenter
+from station.model.units import format_duration
 from station.report import figure as draw
 from station.report import words
 from station.report.contents import Studied
@@ -23,10 +25,8 @@ from station.report.pattern_plots import phase_plot, polar_plot
 from station.report.plots import drawn, result_plots, tried
 from station.report.scan_view import Curve
 from station.report.top_view import Track
-from station.result import PhaseCenter
 from station.runs import open_run
 from station.runs.schema import REPORT
-from station.scanning.pace import format_duration
 
 _MOST_LINES = 200
 
@@ -145,14 +145,14 @@ class Board:
         if ended:
             verdict = words.ending_verdict(ended.outcome, ended.message, last)
         elif stopping or progress.activity == "stopping":
-            verdict = words.Verdict("Stopping", "doubt", "Halting every axis.")
+            verdict = words.Headline("Stopping", "doubt", "Halting every axis.")
         elif self._by_hand:
             request = f"Shift the antenna by {self._by_hand}, and confirm in the terminal."
-            verdict = words.Verdict("Waiting", "doubt", request)
+            verdict = words.Headline("Waiting", "doubt", request)
         else:
             activity = progress.activity
             left = f"About {format_duration(left_s)} of chamber time left." if left_s else ""
-            verdict = words.Verdict(activity[:1].upper() + activity[1:], "plain", left)
+            verdict = words.Headline(activity[:1].upper() + activity[1:], "plain", left)
         if angle_deg is not None:
             about.append(("Table", f"{words.fixed(angle_deg, 1)}°"))
         about += [("Elapsed", format_duration(elapsed_s)), ("Sweeps stored", str(self._stored))]

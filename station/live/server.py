@@ -22,10 +22,10 @@ from starlette.routing import Mount, Route
 from starlette.types import ASGIApp
 
 from station.config import Config
-from station.errors import InputError
-from station.events import Event
+from station.hardware.events import Event
 from station.live.board import Board
 from station.live.guard import guarded
+from station.model.errors import InputError
 from station.report import page
 
 _ASSETS = Path(__file__).with_name("assets")

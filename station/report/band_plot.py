@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from station.model.result import PhaseCenter
+from station.model.units import format_frequency
 from station.report import figure as draw
 from station.report.figure import Plot
-from station.result import PhaseCenter
-from station.units import format_frequency
 
 _MOST_ROWS = 400
 _LEAST_SPAN_MM = 0.1

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
-from station.events import ScanFinished
-from station.pattern import Pattern
+from station.hardware.events import ScanFinished
+from station.model.pattern import Pattern
+from station.model.result import PhaseCenter
 from station.report import figure as draw
 from station.report import tables, words
 from station.report.figure import Plot
@@ -18,14 +19,13 @@ from station.report.pattern_plots import before_and_after, phase_plot, polar_plo
 from station.report.plots import drawn, result_plots, tried
 from station.report.scan_view import Comparison, ScanView
 from station.report.top_view import Track
-from station.report.words import Table, Verdict
-from station.result import PhaseCenter
+from station.report.words import Headline, Table
 from station.runs import Run
 from station.runs.store import timestamp
-from station.scanning.evaluation import Cut
+from station.scanning.correction import CorrectedScan
 
 if TYPE_CHECKING:
-    from station.report.limits import Step
+    from station.report.limits import StepRows
 
 Analyze = Callable[..., PhaseCenter]
 
@@ -36,7 +36,7 @@ _MUCH_WIDER = 1.5
 @dataclass(kw_only=True)
 class Contents:
     title: str
-    verdict: Verdict
+    verdict: Headline
     #: Named facts under the title.
     about: list[tuple[str, str]]
     warnings: list[str]
@@ -51,7 +51,7 @@ class Contents:
     plots: dict[str, Plot] = field(default_factory=dict)
     #: By the name of their place. A string says why a table is missing.
     tables: dict[str, Table | str] = field(default_factory=dict)
-    steps: Sequence[Step] = ()
+    steps: Sequence[StepRows] = ()
     settings: Mapping[str, Sequence[tuple[str, str]]] = field(default_factory=dict)
 
 
@@ -175,7 +175,7 @@ def _add_scans(contents: Contents, run: Run) -> None:
     widest = last if isinstance(widest, str) else widest
 
     def study(scan: ScanFinished) -> Studied:
-        cut = Cut(run.record(scan.number))
+        cut = CorrectedScan(run.record(scan.number))
         analyze = partial(cut.phase_center, **scan.options)
         return Studied.of(f"Scan {scan.number}", cut.pattern, scan.result, analyze)
 

@@ -8,19 +8,19 @@ from typing import Any
 
 from station.acceptance.record import Check
 from station.acceptance.words import measured_text
+from station.model.units import format_frequency
 from station.report.tables import FIGURE_LABELS, unit_of
-from station.report.words import NOTHING, Table, Toned, Verdict, counted, fixed, shift, verdict_of
-from station.units import format_frequency
+from station.report.words import NOTHING, Headline, Table, Toned, counted, fixed, shift, verdict_of
 
 Stored = Mapping[str, Any]
 
-_HEADINGS = ("Figure", "Frequency", "Measured", "Min", "Max", "Verdict", "")
+_HEADINGS = ("Figure", "Frequency", "Measured", "Min", "Max", "Headline", "")
 _TONES = {"pass": "good", "fail": "bad", "error": "bad"}
 _BROKEN_OFF = ("fault", "stopped", "bad_input", "unfinished")
 
 
 @dataclass(frozen=True)
-class Step:
+class StepRows:
     name: str
     verdict: Toned
     message: str
@@ -28,7 +28,7 @@ class Step:
     displacements: Table
 
 
-def acceptance_verdict(acceptance: Stored, outcome: str, message: str) -> Verdict:
+def acceptance_verdict(acceptance: Stored, outcome: str, message: str) -> Headline:
     checks = [check for step in acceptance["steps"] for check in _checks(step)]
     passed = sum(check.verdict == "pass" for check in checks)
     marginal = sum(check.marginal for check in checks)
@@ -46,9 +46,9 @@ def acceptance_verdict(acceptance: Stored, outcome: str, message: str) -> Verdic
     return verdict_of(acceptance["verdict"], " ".join(said))
 
 
-def steps(acceptance: Stored) -> list[Step]:
+def steps(acceptance: Stored) -> list[StepRows]:
     return [
-        Step(
+        StepRows(
             f"{number}. {step['name']}",
             _toned(step["verdict"]),
             step["message"] or "",

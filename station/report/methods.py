@@ -7,14 +7,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from station.analysis.centered import EvenOdd
 from station.analysis.geometry import curvature_per_mm, view_from, wavenumber_per_mm
 from station.analysis.hybrid import split
-from station.analysis.revisit import EvenOdd
+from station.model.result import PhaseCenter
 from station.report import figure as draw
 from station.report.figure import Plot
 from station.report.scan_view import HYBRID_ANGLE_DEG, Comparison
 from station.report.words import NOTHING, Table, Toned, coordinates, fixed
-from station.result import PhaseCenter
 
 _STROKES = {"fit": (draw.INK, "dash"), "hybrid": (draw.OTHER, "dot")}
 _MEANINGS = {

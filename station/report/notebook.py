@@ -12,14 +12,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from station.model.result import PhaseCenter
+from station.model.summary import Alignment
 from station.report import words
 from station.report.figure import Plot
 from station.report.page import ASSETS, render
 from station.report.pattern_plots import before_and_after, level_plot, phase_plot
 from station.report.plots import tried
 from station.report.scan_view import ScanView
-from station.result import PhaseCenter
-from station.summary import Alignment
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 52, 368, 26, 200
 

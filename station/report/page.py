@@ -12,7 +12,7 @@ from typing import Any
 
 import jinja2
 
-from station.errors import InputError, StorageError
+from station.model.errors import InputError, StorageError
 from station.report import words
 from station.report.contents import Contents
 

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from station.analysis.cut import typical_step
-from station.pattern import FloatArray
+from station.model.pattern import FloatArray
+from station.model.units import format_frequency
 from station.report import figure as draw
 from station.report.figure import Json, Plot
 from station.report.scan_view import Curve, ScanView
-from station.units import format_frequency
 
 #: Curves, each with its color.
 Colored = Sequence[tuple[Curve, str]]

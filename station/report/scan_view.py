@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from station.analysis import even_odd
+from station.analysis.centered import CenteredCut, EvenOdd
 from station.analysis.cut import typical_step
 from station.analysis.geometry import path_factor, view_from
-from station.analysis.revisit import EvenOdd, Revisit
-from station.errors import InputError
-from station.pattern import ComplexArray, FloatArray, Pattern
-from station.result import PhaseCenter
+from station.model.errors import InputError
+from station.model.pattern import ComplexArray, FloatArray, Pattern
+from station.model.result import PhaseCenter
 
 HYBRID_ANGLE_DEG = 90.0
 _GAP_STEPS = 8
@@ -62,15 +62,15 @@ class ScanView:
 
     @classmethod
     def of(cls, name: str, pattern: Pattern, result: PhaseCenter) -> ScanView:
-        revisit = Revisit.of(pattern, result)
-        table_rad, samples = revisit.cut.angles_rad, revisit.samples[0]
+        about = CenteredCut.of(pattern, result)
+        table_rad, samples = about.cut.angles_rad, about.samples[0]
         # The cut counts from 0° to 360° and beyond; people count about zero.
-        turns_deg = math.degrees(revisit.beam_rad) - result.beam_deg
+        turns_deg = math.degrees(about.beam_rad) - result.beam_deg
         angles_deg, beam_deg = np.degrees(table_rad) - turns_deg, result.beam_deg
-        view = view_from(revisit.point_mm, table_rad, revisit.curvature)
+        view = view_from(about.point_mm, table_rad, about.curvature)
         seen_deg = np.degrees(view.angles_rad[0]) - turns_deg
-        seen = samples * path_factor(view, revisit.wavenumbers)[0]
-        path_rad = -revisit.wavenumbers * view.path_mm[0]
+        seen = samples * path_factor(view, about.wavenumbers)[0]
+        path_rad = -about.wavenumbers * view.path_mm[0]
         single = Pattern(angles_deg, result.frequency_hz, samples)
         return cls(
             name,

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from station.analysis import pattern_figures
+from station.model.units import format_duration, format_frequency
 from station.report.methods import trust
 from station.report.scan_view import ScanView
 from station.report.words import (
@@ -20,8 +21,6 @@ from station.report.words import (
     plus_minus,
 )
 from station.runs import Run
-from station.scanning.pace import format_duration
-from station.units import format_frequency
 
 FIGURE_LABELS = {
     "beamwidth_deg": "3 dB beamwidth",

@@ -10,11 +10,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from station.alignment.noise import uncertainty_mm
+from station.model.estimate import Estimate
+from station.model.result import PhaseCenter
 from station.report import figure as draw
 from station.report.figure import Json, Plot
-from station.result import PhaseCenter
-from station.scanning.evaluation import covariance_mm2
 
 _CIRCLE = np.exp(1j * np.linspace(0, 2 * np.pi, 121))
 #: Further out than this many tolerances, a close-up of the axis would show nothing of the point.
@@ -61,13 +60,13 @@ def top_view(track: Track) -> Plot:
 
 def close_up(track: Track) -> Plot:
     last, tolerance_mm = track.last, track.tolerance_mm
-    variances, directions = np.linalg.eigh(covariance_mm2(last))
+    variances, directions = np.linalg.eigh(Estimate.of(last).covariance_mm2)
     half_axes = 2 * directions * np.sqrt(np.maximum(variances, 0))
     x, y = half_axes @ [_CIRCLE.real, _CIRCLE.imag]
     ellipse = draw.area(
         "2 × uncertainty", last.x_mm + x, last.y_mm + y, "rgba(27,95,168,0.18)", draw.AFTER
     )
-    reach_mm = 2 * uncertainty_mm(last)
+    reach_mm = 2 * last.u_mm
     if tolerance_mm and last.magnitude_mm <= _NEAR * tolerance_mm:
         middle, half_mm = 0j, 1.2 * max(tolerance_mm, last.magnitude_mm + reach_mm)
         note = "An alignment ends once the offset plus twice its uncertainty is inside the circle."

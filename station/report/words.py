@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from station.alignment.noise import uncertainty_mm
-from station.result import PhaseCenter
-from station.units import format_frequency
+from station.model.result import PhaseCenter
+from station.model.units import counted as counted
+from station.model.units import format_frequency
 
 NOTHING = "–"
 #: The name of a pattern that is not a run's scan.
@@ -35,7 +35,7 @@ _VERDICTS = {
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Headline:
     heading: str
     #: "good", "bad", "doubt" or "plain".
     tone: str
@@ -63,22 +63,22 @@ def title_of(job: str) -> str:
     return _TITLES.get(job, "Phase-center run")
 
 
-def verdict_of(outcome: str, message: str) -> Verdict:
-    return Verdict(*_VERDICTS.get(outcome, ("Not converged", "bad")), message)
+def verdict_of(outcome: str, message: str) -> Headline:
+    return Headline(*_VERDICTS.get(outcome, ("Not converged", "bad")), message)
 
 
-def ending_verdict(outcome: str, message: str, result: PhaseCenter | None) -> Verdict:
+def ending_verdict(outcome: str, message: str, result: PhaseCenter | None) -> Headline:
     if outcome == "measured" and result:
         return result_verdict(outcome, result)
     return verdict_of(outcome, message)
 
 
-def result_verdict(outcome: str, result: PhaseCenter) -> Verdict:
+def result_verdict(outcome: str, result: PhaseCenter) -> Headline:
     if not result.trusted:
         doubt = "The offset may be wrong by much more than its uncertainty: see the warnings."
         return verdict_of("untrusted", doubt)
     said = f"The phase center is {result.magnitude_mm:.2f} mm from the axis"
-    if result.magnitude_mm <= max(2 * uncertainty_mm(result), 0.005):
+    if result.magnitude_mm <= max(2 * result.u_mm, 0.005):
         return verdict_of(outcome, f"{said}, which cannot be told from zero.")
     return verdict_of(outcome, f"{said}. The correction is {shift(-result.x_mm, -result.y_mm)}.")
 
@@ -109,7 +109,7 @@ def coordinates(result: PhaseCenter) -> tuple[str, str]:
 
 
 def distance(result: PhaseCenter) -> str:
-    return plus_minus(result.magnitude_mm, uncertainty_mm(result))
+    return plus_minus(result.magnitude_mm, result.u_mm)
 
 
 def definition(result: PhaseCenter) -> str:
@@ -134,7 +134,3 @@ def offset_tiles(result: PhaseCenter, tolerance_mm: float | None) -> list[tuple[
         ("y, at +90°", y),
     ]
     return tiles + ([("Tolerance", f"{tolerance_mm:g}")] if tolerance_mm else [])
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"

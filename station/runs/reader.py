@@ -6,25 +6,28 @@ import contextlib
 import json
 import sqlite3
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from station.errors import InputError
-from station.events import Reading, ScanFinished, Sweep
-from station.pattern import Pattern
-from station.result import PhaseCenter
+from station.hardware.events import Reading, ScanFinished, Sweep
+from station.model.errors import InputError
+from station.model.estimate import Estimate, Scan
+from station.model.measurement import Measurement
+from station.model.options import AnalysisOptions, overridden
+from station.model.pattern import Pattern
+from station.model.result import PhaseCenter
 from station.runs.schema import APPLICATION_ID, DATABASE, FORMAT_VERSION, TRACE_TYPE
 from station.scanning.agreement import Observation
-from station.scanning.evaluation import Cut
+from station.scanning.correction import CorrectedScan
 from station.scanning.record import ScanRecord
 
 _JSON_COLUMNS = {"identities", "setup", "undo", "positions", "lost_axes", "summary"}
-_JSON_COLUMNS |= {"options", "stage_mm", "result", "targets_mm", "json"}
+_JSON_COLUMNS |= {"options", "stage_mm", "result", "targets_mm", "json", "config", "channels"}
 
-BROKEN_OFF = (None, "fault", "stopped", "bad_input")
+_READING = {each.name for each in fields(Reading)}
 
 Row = dict[str, Any]
 
@@ -105,13 +108,9 @@ class Run:
         return self.attempts[-1]["outcome"] if self.attempts else None
 
     @property
-    def broken_off(self) -> bool:
-        return self.outcome in BROKEN_OFF
-
-    @property
     def config(self) -> dict[str, Any]:
         """That of the latest attempt. `facts["config"]` is the first one's."""
-        return dict([self.facts["config"], *self.facts.get("resumed_configs", ())][-1])
+        return dict((self.attempts and self.attempts[-1].get("config")) or self.facts["config"])
 
     def first(self, column: str) -> Any:
         """What the earliest attempt that got so far recorded in a column, or None."""
@@ -125,37 +124,55 @@ class Run:
             np.array(setup["frequencies_hz"]), setup["sweep_time_s"], tuple(setup["window"])
         )
         with _reading(self.folder) as database:
-            for _, _, leg, angle_deg, started_s, finished_s, trace in database.execute(
-                "SELECT * FROM sweeps WHERE scan = ? ORDER BY id", (row["id"],)
+            for each in _rows(
+                database, "SELECT * FROM sweeps WHERE scan = ? ORDER BY id", row["id"]
             ):
-                values = np.frombuffer(trace, TRACE_TYPE).reshape(record.frequencies_hz.shape)
-                record.sweeps.append(Sweep(leg, angle_deg, started_s, finished_s, values))
-            query = "SELECT * FROM readings WHERE scan = ? ORDER BY id"
-            record.readings += [Reading(*r[2:]) for r in database.execute(query, (row["id"],))]
+                names, positions = each.get("channels") or (), each.get("positions") or {}
+                shape = 1 + len(names), record.frequencies_hz.size
+                values, *others = np.frombuffer(each["trace"], TRACE_TYPE).reshape(shape)
+                where = each["leg"], each["angle_deg"], each["started_s"], each["finished_s"]
+                channels = dict(zip(names, others, strict=True))
+                record.sweeps.append(Sweep(*where, values, channels, positions))
+            for each in _rows(
+                database, "SELECT * FROM readings WHERE scan = ? ORDER BY id", row["id"]
+            ):
+                record.readings.append(Reading(**{k: each[k] for k in each.keys() & _READING}))
         return record
 
     def pattern(self, scan: int | None = None) -> Pattern:
         """Drift and delay removed, not gated."""
-        pattern = Cut(self.record(scan)).pattern
+        pattern = CorrectedScan(self.record(scan)).pattern
         pattern.source.update(
             format="run", scan=f"{self._scan_row(scan)['number']} of {len(self.scans)}"
         )
         return pattern
 
     def observation(self, scan: int) -> Observation:
-        return Observation(self.scans[scan - 1].result, self.pattern(scan))
+        return Observation(Estimate.of(self.scans[scan - 1].result), self.pattern(scan))
+
+    def history(self) -> list[Scan]:
+        return [
+            Scan(
+                s.number,
+                Estimate.of(s.result),
+                AnalysisOptions(**s.options),
+                s.stage_mm,
+                s.averages,
+            )
+            for s in self.scans
+        ]
+
+    def measurement(self, scan: int | None = None) -> Measurement:
+        """As `pattern`, with every channel and every axis's readings."""
+        return CorrectedScan(self.record(scan)).measurement
 
     def analysis_options(self, scan: int | None = None) -> dict[str, Any]:
         return dict(self.scans[self._scan_row(scan)["number"] - 1].options)
 
     def analyze(self, scan: int | None = None, **overrides: Any) -> PhaseCenter:
         """The scan's result, worked out again from its raw sweeps."""
-        options = self.analysis_options(scan)
-        if overrides.get("frequency_hz") or overrides.get("band_hz"):
-            options |= {"frequency_hz": None, "band_hz": None}
-        if overrides.get("method", options["method"]) != options["method"]:
-            options["sector_deg"] = None
-        return Cut(self.record(scan)).phase_center(**options | overrides)
+        options = overridden(self.analysis_options(scan), overrides)
+        return CorrectedScan(self.record(scan)).phase_center(**options)
 
     def _scan_row(self, scan: int | None) -> Row:
         finished = [row for row in self.scan_rows if row["result"] is not None]
@@ -185,8 +202,8 @@ def _reading(folder: Path) -> Iterator[sqlite3.Connection]:
         ) from None
 
 
-def _rows(database: sqlite3.Connection, query: str) -> list[Row]:
-    cursor = database.execute(query)
+def _rows(database: sqlite3.Connection, query: str, *values: Any) -> list[Row]:
+    cursor = database.execute(query, values)
     names = [column[0] for column in cursor.description]
     return [
         {

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from station.config import Config
-from station.errors import InputError, StationError
 from station.hardware.ledger import AxisRecord
 from station.hardware.mover import Mover
 from station.hardware.rig import Rig
-from station.runs.reader import BROKEN_OFF, Run
+from station.model.errors import InputError, StationError
+from station.model.estimate import Flag
+from station.model.outcomes import BROKEN_OFF
+from station.runs.reader import Run
 from station_drivers import PositionLost
 
 #: Keys that say what a stored sweep, angle or position means, or which point is being sought.
@@ -27,22 +29,22 @@ _FIXED_KEYS = (
 
 
 @dataclass(frozen=True)
-class Whereabouts:
+class LastKnown:
     """An axis is between its last known place and where it was then heading."""
 
     known: float
     target: float
 
 
-def whereabouts(run: Run) -> dict[str, Whereabouts | None]:
+def last_known(run: Run) -> dict[str, LastKnown | None]:
     """None for an axis that was broken off while homing."""
     first = run.first("positions") or {}
-    found: dict[str, Whereabouts | None] = {name: Whereabouts(p, p) for name, p in first.items()}
+    found: dict[str, LastKnown | None] = {name: LastKnown(p, p) for name, p in first.items()}
     for motion in run.motions:
         if motion["position"] is not None:
-            found[motion["axis"]] = Whereabouts(motion["position"], motion["position"])
+            found[motion["axis"]] = LastKnown(motion["position"], motion["position"])
         elif motion["target"] is not None:
-            found[motion["axis"]] = Whereabouts(motion["origin"], motion["target"])
+            found[motion["axis"]] = LastKnown(motion["origin"], motion["target"])
         else:
             found[motion["axis"]] = None
     return found
@@ -92,7 +94,7 @@ def first_valid_scan(run: Run) -> int:
     faulted = _scans_until(
         run, lambda outcome: outcome in ("stage_not_moving", "stage_unpredictable")
     )
-    flagged = [scan.number for scan in run.scans if "inconsistent" in scan.result.flags]
+    flagged = [scan.number for scan in run.scans if Flag.INCONSISTENT in scan.result.flags]
     return max([faulted, *flagged])
 
 
@@ -108,7 +110,7 @@ def _scans_until(run: Run, ended: Callable[[str | None], bool]) -> int:
 
 def account_of(run: Run, mover: Mover) -> AxisRecord | None:
     """Where the run left an axis, for a PC that has no record of its own."""
-    places = whereabouts(run)
+    places = last_known(run)
     if mover.name not in places or run.facts["dry_run"]:
         return None
     place = places[mover.name]
@@ -120,7 +122,7 @@ def account_of(run: Run, mover: Mover) -> AxisRecord | None:
 
 def check_position(run: Run, mover: Mover) -> bool:
     """For an axis that is not about to be homed. Returns whether it is where the run left it."""
-    place, unit = whereabouts(run).get(mover.name), mover.plan.unit
+    place, unit = last_known(run).get(mover.name), mover.plan.unit
     if place is None:
         return not run.scans
     low, high = sorted((place.known, place.target))

@@ -12,14 +12,21 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from station import events
-from station.errors import InputError
-from station.runs.schema import DATABASE, SCHEMA, TRACE_TYPE
+import numpy as np
+
+from station.hardware import events
+from station.model.errors import InputError
+from station.runs.schema import DATABASE, TRACE_TYPE, upgrade
 from station.runs.wire_log import WireLog
 from station.runs.writer import Writer
 
-_ATTEMPT = "(SELECT max(id) FROM attempts)"
-_SCAN = "(SELECT max(id) FROM scans)"
+#: Columns whose value follows from the rows before.
+_DERIVED = {
+    "scans": {"attempt": "(SELECT max(id) FROM attempts)"},
+    "sweeps": {"scan": "(SELECT max(id) FROM scans)"},
+    "readings": {"scan": "(SELECT max(id) FROM scans)"},
+    "moves": {"after_scans": "(SELECT count(result) FROM scans)"},
+}
 
 
 def create_run(out: Path | None, runs_folder: Path, facts: Mapping[str, Any]) -> Path:
@@ -31,9 +38,9 @@ def create_run(out: Path | None, runs_folder: Path, facts: Mapping[str, Any]) ->
         draft = folder / f"{DATABASE}.new"
         draft.touch(exist_ok=False)
         with contextlib.closing(sqlite3.connect(draft)) as database, database:
-            database.executescript(SCHEMA)
+            upgrade(database)
             rows = [(key, json.dumps(value)) for key, value in facts.items()]
-            database.executemany("INSERT INTO facts VALUES (?, ?)", rows)
+            database.executemany("INSERT INTO facts (key, json) VALUES (?, ?)", rows)
         draft.rename(folder / DATABASE)
     except (OSError, sqlite3.Error) as error:
         raise InputError(
@@ -83,9 +90,12 @@ def timestamp() -> str:
 class Store:
     """One attempt at a run. Whatever precedes a motion is on disk before the motion starts."""
 
-    def __init__(self, folder: Path, wire_log: WireLog, show: events.Listener) -> None:
+    def __init__(
+        self, folder: Path, config: Mapping[str, Any], wire_log: WireLog, show: events.Listener
+    ) -> None:
+        self.folder = folder
         self._writer = Writer(folder, wire_log, self._counting(show))
-        self._writer.put("INSERT INTO attempts (began) VALUES (?)", timestamp())
+        self._insert("attempts", began=timestamp(), config=config)
         #: Off on the way out, where a full disk must not get in the way of stopping.
         self.strict = True
 
@@ -103,13 +113,13 @@ class Store:
         return f"wire.log has gaps, since it could not be written: {error}" if error else None
 
     def add_fact(self, key: str, value: Any) -> None:
-        self._writer.put("INSERT OR REPLACE INTO facts VALUES (?, ?)", key, json.dumps(value))
+        self._writer.put(
+            "INSERT OR REPLACE INTO facts (key, json) VALUES (?, ?)", key, json.dumps(value)
+        )
 
     def close(self, *, restored: bool, lost_axes: list[str]) -> None:
         try:
-            self._writer.put(
-                f"UPDATE attempts SET lost_axes = ? WHERE id = {_ATTEMPT}", json.dumps(lost_axes)
-            )
+            self._update("attempts", lost_axes=lost_axes)
             if restored:
                 self._writer.put("UPDATE attempts SET restored = 1")
             self._writer.flush()
@@ -129,71 +139,63 @@ class Store:
         return report
 
     def _put(self, event: events.Event) -> None:
-        put = self._writer.put
+        insert, update = self._insert, self._update
         match event:
-            case events.Sweep(leg, angle_deg, started_s, finished_s, values):
-                row = leg, angle_deg, started_s, finished_s, values.astype(TRACE_TYPE).tobytes()
-                put(f"INSERT INTO sweeps VALUES (NULL, {_SCAN}, ?, ?, ?, ?, ?)", *row)
-            case events.Reading(leg, angle_deg, asked_s, answered_s):
-                timed = leg, angle_deg, asked_s, answered_s
-                put(f"INSERT INTO readings VALUES (NULL, {_SCAN}, ?, ?, ?, ?)", *timed)
+            case events.Sweep(values=values, channels=channels):
+                trace = np.array([values, *channels.values()], TRACE_TYPE).tobytes()
+                row = vars(event) | {"channels": list(channels) or None, "trace": trace}
+                insert("sweeps", **{key: value for key, value in row.items() if key != "values"})
+            case events.Reading():
+                insert("readings", **vars(event))
             case events.SettingsSaved(undo):
-                put(f"UPDATE attempts SET undo = ? WHERE id = {_ATTEMPT}", json.dumps(undo))
-            case events.Configured(identities, setup, positions, tolerance_mm):
+                update("attempts", undo=undo)
+            case events.Configured(setup=setup):
                 plain = dataclasses.asdict(setup) | {
                     "frequencies_hz": setup.frequencies_hz.tolist()
                 }
-                self._put(events.SettingsSaved(plain.pop("undo")))
-                put(
-                    "UPDATE attempts SET identities = ?, setup = ?, positions = ?, "
-                    f"tolerance_mm = ? WHERE id = {_ATTEMPT}",
-                    *map(json.dumps, (identities, plain, positions)),
-                    tolerance_mm,
-                )
-            case events.Notice(text, warning):
-                put("INSERT INTO notices VALUES (NULL, ?, ?)", warning, _storable(text))
-            case events.MotionStarted():
-                put(
-                    "INSERT INTO motions VALUES (NULL, ?, ?, ?, ?, NULL, NULL)",
-                    *dataclasses.astuple(event),
-                )
+                update("attempts", undo=plain.pop("undo"), **vars(event) | {"setup": plain})
+            case events.Notice():
+                insert("notices", **vars(event))
+            case events.MotionStarted(axis, origin, target, time_s):
+                insert("motions", axis=axis, origin=origin, target=target, started_s=time_s)
             case events.MotionEnded(axis, position, time_s):
-                put(
+                self._writer.put(
                     "UPDATE motions SET position = ?, ended_s = ? WHERE position IS NULL AND id = "
                     "(SELECT id FROM motions WHERE axis = ? ORDER BY id DESC LIMIT 1)",
                     *(position, time_s, axis),
                 )
-            case events.ScanStarted():
-                put(
-                    "INSERT INTO scans (attempt, number, mode, averages, started_s) "
-                    f"VALUES ({_ATTEMPT}, ?, ?, ?, ?)",
-                    *dataclasses.astuple(event),
-                )
+            case events.ScanStarted(number, mode, averages, time_s):
+                insert("scans", number=number, mode=mode, averages=averages, started_s=time_s)
             case events.ScanFinished(_, result, options, stage_mm, _, time_s):
-                put(
-                    "UPDATE scans SET options = ?, stage_mm = ?, result = ?, finished_s = ? "
-                    f"WHERE id = {_SCAN}",
-                    *map(json.dumps, (options, stage_mm, result.to_dict())),
-                    time_s,
-                )
-            case events.MoveStarted(shift_mm, targets_mm, time_s):
-                put(
-                    "INSERT INTO moves VALUES "
-                    "(NULL, (SELECT count(result) FROM scans), ?, ?, ?, ?, NULL)",
-                    *(*shift_mm, json.dumps(targets_mm), time_s),
+                plain = result.to_dict()
+                update("scans", options=options, stage_mm=stage_mm, result=plain, finished_s=time_s)
+            case events.MoveStarted((x_mm, y_mm, *_), targets, time_s):
+                insert(
+                    "moves", shift_x_mm=x_mm, shift_y_mm=y_mm, targets_mm=targets, started_s=time_s
                 )
             case events.MoveFinished(time_s):
-                put(
-                    "UPDATE moves SET finished_s = ? WHERE id = (SELECT max(id) FROM moves)", time_s
-                )
+                update("moves", finished_s=time_s)
             case events.RunEnded(outcome, message, summary, time_s):
-                put(
-                    "UPDATE attempts SET outcome = ?, message = ?, summary = ?, ended_s = ? "
-                    f"WHERE id = {_ATTEMPT}",
-                    *(outcome, _storable(message), json.dumps(summary), time_s),
+                update(
+                    "attempts", outcome=outcome, message=message, summary=summary, ended_s=time_s
                 )
 
+    def _insert(self, table: str, **row: Any) -> None:
+        values = dict.fromkeys(row, "?") | _DERIVED.get(table, {})
+        statement = (
+            f"INSERT INTO {table} ({', '.join(values)}) VALUES ({', '.join(values.values())})"
+        )
+        self._writer.put(statement, *map(_storable, row.values()))
 
-def _storable(text: str) -> str:
-    """A file name that is not valid Unicode must not cost the run its ending."""
-    return text.encode(errors="replace").decode()
+    def _update(self, table: str, **row: Any) -> None:
+        """The table's latest row."""
+        changes = ", ".join(f"{column} = ?" for column in row)
+        statement = f"UPDATE {table} SET {changes} WHERE id = (SELECT max(id) FROM {table})"
+        self._writer.put(statement, *map(_storable, row.values()))
+
+
+def _storable(value: Any) -> Any:
+    if isinstance(value, dict | list | tuple):
+        return json.dumps(value)
+    # A file name that is not valid Unicode must not cost the run its ending.
+    return value.encode(errors="replace").decode() if isinstance(value, str) else value

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from station.errors import StorageError
-from station.runs.schema import DATABASE, WIRE_LOG
+from station.model.errors import StorageError
+from station.runs.schema import DATABASE, WIRE_LOG, upgrade
 from station.runs.wire_log import WireLog
 
 _BATCH_S = 0.1
@@ -88,6 +88,7 @@ class Writer:
     def _connect(self) -> sqlite3.Connection:
         database = sqlite3.connect(self._folder / DATABASE, timeout=_PATIENCE_S / 2)
         database.execute("PRAGMA synchronous = FULL")
+        upgrade(database)
         return database
 
     def _commit(self, database: sqlite3.Connection) -> None:

@@ -17,8 +17,8 @@ from station.analysis.geometry import (
     view_from,
     wavenumber_per_mm,
 )
-from station.pattern import ComplexArray, FloatArray, Pattern
-from station.result import PhaseCenter
+from station.model.estimate import Estimate
+from station.model.pattern import ComplexArray, FloatArray, Pattern
 
 #: The rms share by which two scans of a sound rig differ, apart from the terms named below.
 _SHAPE_FLOOR = 0.03
@@ -37,6 +37,10 @@ _PARTS, _POINTS_IN_PART = 24, 10
 _CURVATURES, _USUAL_CURVATURE_PER_MM = (1.0, -1.0, 0.0, 0.5, 2.0, -2.0, 4.0), 1 / 3000
 #: The share by which a signal may vary beyond its noise, and still count as unchanging.
 _FLAT = 0.003
+#: The share of an offset's own phase that its fit may leave, on an antenna of even level.
+_UNEXPLAINED = 0.1
+#: No antenna with a lobe keeps its level over this many degrees at the end of a scan.
+_STANDING_DEG = 15.0
 #: The sweeps within this many seconds of a scan's end or start give the phase there.
 _SEAM_S = 3.0
 #: A move shows in the phase if it changes it by this many times what is allowed.
@@ -47,53 +51,84 @@ _VISIBLE = 3.0
 class Observation:
     """A finished scan: its pattern without any gate, in the order measured."""
 
-    result: PhaseCenter
+    estimate: Estimate
     pattern: Pattern
     #: The run's time of each sample, for a scan of the present attempt.
     times_s: FloatArray | None = None
 
     @property
-    def center_mm(self) -> complex:
-        return complex(self.result.x_mm, self.result.y_mm)
-
-    @property
     def noise(self) -> float:
         """The rms noise of one sample, as a share of the peak."""
-        return float(10 ** (-(self.result.snr_db or math.inf) / 20))
+        return float(10 ** (-(self.estimate.snr_db or math.inf) / 20))
 
     def rows(self) -> list[int]:
-        distance_hz = np.abs(self.pattern.frequencies_hz - self.result.frequency_hz)
-        near = np.flatnonzero(distance_hz <= distance_hz.min() + _BAND * self.result.frequency_hz)
+        distance_hz = np.abs(self.pattern.frequencies_hz - self.estimate.frequency_hz)
+        near = np.flatnonzero(distance_hz <= distance_hz.min() + _BAND * self.estimate.frequency_hz)
         return [int(row) for row in near[:: -(-near.size // _MOST_FREQUENCIES)]]
 
     def centered(self, rows: list[int], curvature: float) -> tuple[FloatArray, ComplexArray]:
         """Angles in degrees and values [row, sample], both as seen from the phase center."""
-        view = view_from([self.center_mm], np.radians(self.pattern.angles_deg), curvature)
+        view = view_from(
+            [self.estimate.in_plane_mm], np.radians(self.pattern.angles_deg), curvature
+        )
         factor = path_factor(view, wavenumber_per_mm(self.pattern.frequencies_hz[rows]))
         return np.degrees(view.angles_rad[0]), self.pattern.values[rows] * factor
 
     def own_row(self) -> int:
-        return int(np.abs(self.pattern.frequencies_hz - self.result.frequency_hz).argmin())
+        return int(np.abs(self.pattern.frequencies_hz - self.estimate.frequency_hz).argmin())
 
 
-def has_even_level(scan: Observation, *, loosely: bool = False) -> bool:
-    """Whether the level is the same all over the sector: `loosely`, as far as two scans agree."""
-    seen_deg, values = scan.centered([scan.own_row()], curvature_per_mm(scan.result.range_m))
-    inside = np.abs((seen_deg - scan.result.beam_deg + 180) % 360 - 180) <= scan.result.sector_deg
-    level = np.abs(values[0, inside] if inside.any() else values[0])
-    return bool(
-        level.std() <= (1.4 * scan.noise + (_SHAPE_FLOOR if loosely else _FLAT)) * level.mean()
+def has_even_level(scan: Observation, *, loosely: bool = False, whole: bool = False) -> bool:
+    """Whether the level is the same over the sector or `whole` scan: `loosely`, to 3%."""
+    seen_deg, values = scan.centered([scan.own_row()], curvature_per_mm(scan.estimate.range_m))
+    inside = (
+        np.abs((seen_deg - scan.estimate.beam_deg + 180) % 360 - 180) <= scan.estimate.sector_deg
+    )
+    level = np.abs(values[0, inside] if inside.any() and not whole else values[0])
+    return _unchanging(level, scan.noise, _SHAPE_FLOOR if loosely else _FLAT)
+
+
+def is_featureless(scan: Observation) -> bool:
+    """Whether the scan fails to show that the antenna turned. It then reads as nearly centered."""
+    found = scan.estimate
+    if _unchanging(scan.pattern.values[scan.own_row()], scan.noise, _FLAT):
+        return True
+    # A phase that wanders is no sign of turning, unless an offset explains it.
+    explained = found.magnitude_mm * float(wavenumber_per_mm(found.frequency_hz))
+    left = math.radians(found.rms_phase_deg or 0.0)
+    return has_even_level(scan) and left > 2 * scan.noise + _FLAT + _UNEXPLAINED * explained
+
+
+def ends_standing(scan: Observation) -> bool:
+    """Whether the signal had stopped changing for the last of the table's counted travel.
+
+    A trusted scan may end on a flat part of its pattern, unless it saw another level there before.
+    """
+    values, angles = scan.pattern.values[scan.own_row(), ::-1], scan.pattern.angles_deg[::-1]
+    travel_deg = np.cumsum(np.abs(np.diff(angles)))
+    count = max(int(np.searchsorted(travel_deg, _STANDING_DEG)), 5)
+    if count >= travel_deg.size:
+        return False
+    # In level alone, since a drift that was misjudged has turned the phase.
+    level = np.abs(values[:count])
+    noise = float(np.median(np.abs(np.diff(level, 2)))) / level.mean()
+    if noise > _SHAPE_FLOOR or np.ptp(level) > (4 * noise + _FLAT) * level.mean():
+        return False
+    before = np.abs(values[(angles >= angles[:count].min()) & (angles <= angles[:count].max())])
+    return not scan.estimate.trusted or bool(
+        np.ptp(before) > (8 * noise + _SHAPE_FLOOR) * level.mean()
     )
 
 
-def is_featureless(scan: Observation, tolerance_mm: float) -> bool:
-    """Whether nothing in the scan shows that the antenna turned. It then reads as centered."""
-    values, result = scan.pattern.values[scan.own_row()], scan.result
-    if values.std() <= (1.4 * scan.noise + _FLAT) * abs(values.mean()):
-        return True
-    # A phase that wanders is no sign of turning, unless it fits an offset.
-    wanders = math.radians(result.rms_phase_deg or 0.0) > 2 * scan.noise + _FLAT
-    return has_even_level(scan) and wanders and result.magnitude_mm <= tolerance_mm
+def _unchanging(values: FloatArray | ComplexArray, noise: float, share: float) -> bool:
+    """For most of the samples: a motor may have run for the first few."""
+    run = max(values.size // _PARTS, 1)
+    values, noise = (
+        values[: values.size // run * run].reshape(-1, run).mean(axis=1),
+        noise / run**0.5,
+    )
+    usual = np.median(values.real) + 1j * np.median(values.imag)
+    return bool(np.median(np.abs(values - usual)) <= (1.2 * noise + share) * abs(usual))
 
 
 def disagreement(earlier: Observation, later: Observation, play_deg: float) -> str | None:
@@ -101,11 +136,11 @@ def disagreement(earlier: Observation, later: Observation, play_deg: float) -> s
     rows, grid_deg = earlier.rows(), _common_angles(earlier, later)
     if grid_deg is None:
         return None
-    stated = curvature_per_mm(earlier.result.range_m)
-    farthest_mm = max(abs(earlier.center_mm), abs(later.center_mm))
+    stated = curvature_per_mm(earlier.estimate.range_m)
+    farthest_mm = max(abs(earlier.estimate.in_plane_mm), abs(later.estimate.in_plane_mm))
     curvatures = [stated, *(each * (stated or _USUAL_CURVATURE_PER_MM) for each in _CURVATURES)]
-    moved_mm = abs(later.center_mm - earlier.center_mm)
-    moved = moved_mm * float(wavenumber_per_mm(earlier.result.frequency_hz)) > math.radians(10)
+    moved_mm = abs(later.estimate.in_plane_mm - earlier.estimate.in_plane_mm)
+    moved = moved_mm * float(wavenumber_per_mm(earlier.estimate.frequency_hz)) > math.radians(10)
     comparisons = [
         _compare(
             _on_grid(earlier, rows, curvature, grid_deg),
@@ -146,7 +181,7 @@ def seam(
     """
     if earlier.times_s is None or later.times_s is None:
         return "unknown"
-    rows, curvature = earlier.rows(), curvature_per_mm(earlier.result.range_m)
+    rows, curvature = earlier.rows(), curvature_per_mm(earlier.estimate.range_m)
     wavenumbers = wavenumber_per_mm(earlier.pattern.frequencies_hz[rows])
     ends = earlier.times_s >= earlier.times_s.max() - _SEAM_S
     starts = later.times_s <= later.times_s.min() + _SEAM_S
@@ -154,7 +189,9 @@ def seam(
 
     def at_seam(scan: Observation, times_s: FloatArray, near: np.ndarray) -> ComplexArray:
         # A pattern has had its drift taken out, about the middle of its scan.
-        drifted = math.radians(scan.result.drift_deg_per_min or 0) / 60 * (seam_s - times_s.mean())
+        drifted = (
+            math.radians(scan.estimate.drift_deg_per_min or 0) / 60 * (seam_s - times_s.mean())
+        )
         return np.asarray(
             scan.centered(rows, curvature)[1][:, near].mean(axis=1) * cmath.exp(1j * drifted)
         )
@@ -163,9 +200,10 @@ def seam(
     # Over a band, a path that is out by whole wavelengths shows too.
     error_mm = math.sqrt(np.mean((np.angle(change) / wavenumbers) ** 2))
     noise = math.hypot(earlier.noise / ends.sum() ** 0.5, later.noise / starts.sum() ** 0.5)
-    allowed_mm = tolerance_mm / 2 + 2 * noise / float(wavenumbers.mean())
+    doubt_mm = math.hypot(earlier.estimate.u_mm, later.estimate.u_mm, noise / wavenumbers.mean())
+    allowed_mm = tolerance_mm / 2 + 2 * doubt_mm
     toward_probe = cmath.rect(1, math.radians(earlier.pattern.angles_deg[-1]))
-    move_mm = later.center_mm - earlier.center_mm
+    move_mm = later.estimate.in_plane_mm - earlier.estimate.in_plane_mm
     closer_mm = (move_mm / toward_probe).real
     unmoved_mm = math.sqrt(
         np.mean((np.angle(np.exp(1j * wavenumbers * closer_mm)) / wavenumbers) ** 2)
@@ -181,9 +219,9 @@ def seam(
 def telling_angle_deg(scan: Observation, here_deg: float) -> float:
     """The scan's nearest angle from which a move to the axis will show in the phase."""
     angles_deg = np.append(scan.pattern.angles_deg, here_deg)
-    along = np.abs(np.cos(np.radians(angles_deg - scan.result.direction_deg)))
+    along = np.abs(np.cos(np.radians(angles_deg) - cmath.phase(scan.estimate.in_plane_mm)))
     wavenumbers = wavenumber_per_mm(scan.pattern.frequencies_hz[scan.rows()])
-    turn = np.abs(np.angle(np.exp(1j * np.outer(wavenumbers, along * scan.result.magnitude_mm))))
+    turn = np.abs(np.angle(np.exp(1j * np.outer(wavenumbers, along * scan.estimate.magnitude_mm))))
     good = along >= min(math.sqrt(0.5), along.max())
     # Not where the path would change by whole wavelengths.
     good &= turn.mean(axis=0) >= turn.mean(axis=0)[good].max() / 2
@@ -192,13 +230,13 @@ def telling_angle_deg(scan: Observation, here_deg: float) -> float:
 
 def _common_angles(earlier: Observation, later: Observation) -> FloatArray | None:
     """The part of the earlier scan's sector that both have covered, if it is most of it."""
-    beam_deg, sector_deg = earlier.result.beam_deg, earlier.result.sector_deg
+    beam_deg, sector_deg = earlier.estimate.beam_deg, earlier.estimate.sector_deg
     low, high = -sector_deg, sector_deg
     for scan in (earlier, later):
-        seen_deg = scan.centered([0], curvature_per_mm(scan.result.range_m))[0]
+        seen_deg = scan.centered([0], curvature_per_mm(scan.estimate.range_m))[0]
         off_beam = (seen_deg - beam_deg + 180) % 360 - 180
         low, high = max(low, off_beam.min()), min(high, off_beam.max())
-    if high - low < min(sector_deg, later.result.sector_deg) / 2:
+    if high - low < min(sector_deg, later.estimate.sector_deg) / 2:
         return None
     return beam_deg + np.linspace(low, high, _PARTS * _POINTS_IN_PART)
 

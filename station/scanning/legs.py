@@ -1,13 +1,14 @@
 """Places each sweep, and each frequency in it, at the angle where it was measured."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from station.events import Reading, Sweep
-from station.pattern import ComplexArray, FloatArray
+from station.hardware.events import Reading, Sweep
+from station.model.pattern import ComplexArray, FloatArray
 from station.scanning.record import ScanRecord
 
 _SPIKE = 10.0
@@ -15,11 +16,13 @@ _SPIKE_WINDOW = 9
 
 
 @dataclass(frozen=True)
-class Leg:
-    """Sweeps in the order taken. `values` is [sweep, frequency], all of a row at `times_s`."""
+class MeasuredLeg:
+    """Sweeps in order. `channels` is [sweep, channel, frequency], each sweep at its `times_s`."""
 
     times_s: FloatArray
-    values: ComplexArray
+    channels: ComplexArray
+    #: Where the other axes stood.
+    positions: Mapping[str, float]
     #: The table's timed positions; at rest, one for each sweep.
     track_s: FloatArray
     track_deg: FloatArray
@@ -27,25 +30,28 @@ class Leg:
     #: The standard error of `track_s`.
     jitter_s: float = 0.0
 
+    @property
+    def values(self) -> ComplexArray:
+        return self.channels[:, 0]
+
     def motion(self, delay_s: float) -> tuple[FloatArray, FloatArray]:
         """Angle and speed at each sweep, if positions are reported `delay_s` late."""
         if not self.in_motion:
             return self.track_deg, np.zeros_like(self.track_deg)
-        knots, angles = self.track_s, self.track_deg
-        slopes = np.gradient(angles, knots, edge_order=2)
-        when = self.times_s + delay_s
-        inside = np.clip(when, knots[0], knots[-1])
-        i = np.clip(np.searchsorted(knots, inside) - 1, 0, knots.size - 2)
-        width = knots[i + 1] - knots[i]
-        u = (inside - knots[i]) / width
+        from scipy.interpolate import CubicHermiteSpline
+
+        knots, when = self.track_s, self.times_s + delay_s
+        slopes, inside = (
+            np.gradient(self.track_deg, knots, edge_order=2),
+            when.clip(*knots[[0, -1]]),
+        )
         # A cubic through positions and speeds follows the ramps, where a line would cut corners.
-        chord = angles[i + 1] - angles[i]
-        bow = (slopes[i] * width - chord) * (1 - u) - (slopes[i + 1] * width - chord) * u
-        speed = slopes[i] * (1 - u) + slopes[i + 1] * u
-        return angles[i] + u * chord + u * (1 - u) * bow + speed * (when - inside), speed
+        angles = CubicHermiteSpline(knots, self.track_deg, slopes)(inside)
+        speeds = np.interp(inside, knots, slopes)
+        return angles + speeds * (when - inside), speeds
 
 
-def legs_of(record: ScanRecord) -> list[Leg]:
+def legs_of(record: ScanRecord) -> list[MeasuredLeg]:
     sweeps: dict[int, list[Sweep]] = defaultdict(list)
     readings: dict[int, list[Reading]] = defaultdict(list)
     for sweep in record.sweeps:
@@ -64,15 +70,20 @@ def log_ratio(later: ComplexArray, earlier: ComplexArray) -> ComplexArray:
     return change
 
 
-def _leg(record: ScanRecord, sweeps: list[Sweep], readings: list[Reading] | None) -> Leg | None:
-    values = np.array([sweep.values for sweep in sweeps])
+def _leg(
+    record: ScanRecord, sweeps: list[Sweep], readings: list[Reading] | None
+) -> MeasuredLeg | None:
+    values = np.array([[sweep.values, *sweep.channels.values()] for sweep in sweeps])
+    others = sweeps[0].positions
     started, finished = np.array([(sweep.started_s, sweep.finished_s) for sweep in sweeps]).T
     length_s = min(record.sweep_time_s, float(np.median(finished - started)))
     times = (started + finished) / 2 + (sum(record.window) - 1) / 2 * length_s
     angles = np.array([sweep.angle_deg for sweep in sweeps])
-    keep = ~_spikes(values, angles if readings is None else np.arange(float(len(sweeps))))
+    keep = ~_spikes(values[:, 0], angles if readings is None else np.arange(float(len(sweeps))))
     if readings is None:
-        return Leg(times[keep], values[keep], times[keep], angles[keep], in_motion=False)
+        return MeasuredLeg(
+            times[keep], values[keep], others, times[keep], angles[keep], in_motion=False
+        )
 
     asked, answered, angles = np.array([(r.asked_s, r.answered_s, r.angle_deg) for r in readings]).T
     prompt = _prompt(answered - asked)
@@ -86,7 +97,9 @@ def _leg(record: ScanRecord, sweeps: list[Sweep], readings: list[Reading] | None
     exchanges_s = (answered - asked)[prompt & (answered > asked)]
     jitter_s = float(exchanges_s.std()) / 2 if exchanges_s.size else 0.0
     track_deg = angles[prompt][first]
-    return Leg(times[keep], values, track_s, track_deg, in_motion=True, jitter_s=jitter_s)
+    return MeasuredLeg(
+        times[keep], values, others, track_s, track_deg, in_motion=True, jitter_s=jitter_s
+    )
 
 
 def _prompt(durations_s: FloatArray) -> NDArray[np.bool_]:
@@ -101,11 +114,11 @@ def _at_mid_sweep(values: ComplexArray, times_s: FloatArray, running_s: float) -
 
     Interpolating between sweeps would smooth the noise, and the uncertainty would read low.
     """
-    count = values.shape[1]
+    count = values.shape[-1]
     if count == 1:
         return values
     late_s = ((np.arange(count) + 0.5) / count - 0.5) * running_s
-    steps = log_ratio(values[1:], values[:-1]) / np.diff(times_s)[:, None]
+    steps = log_ratio(values[1:], values[:-1]) / np.diff(times_s)[:, None, None]
     slopes = np.concatenate([steps[:1], (steps[1:] + steps[:-1]) / 2, steps[-1:]])
     shifted: ComplexArray = values * np.exp(-slopes * late_s)
     return shifted

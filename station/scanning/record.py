@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from station.events import Reading, Sweep
-from station.pattern import FloatArray
+from station.hardware.events import Reading, Sweep
+from station.model.pattern import FloatArray
 
 
 @dataclass

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from station.pattern import ComplexArray, FloatArray
-from station.scanning.legs import Leg, log_ratio
+from station.model.pattern import ComplexArray, FloatArray
+from station.scanning.legs import MeasuredLeg, log_ratio
 
 _MOST_FREQUENCIES = 64
 _ROUNDS = 8
@@ -59,7 +59,7 @@ class _Pairs:
     per_delay: ComplexArray
 
 
-def fit_revisits(legs: list[Leg], frequencies_hz: FloatArray) -> Revisits | None:
+def fit_revisits(legs: list[MeasuredLeg], frequencies_hz: FloatArray) -> Revisits | None:
     """None if no angle was measured twice."""
     columns = slice(None, None, -(-frequencies_hz.size // _MOST_FREQUENCIES))
     middle_hz = float(frequencies_hz[0] + frequencies_hz[-1]) / 2
@@ -100,8 +100,10 @@ def _solve(
     step = inverse @ (weighted * left).real.sum(axis=(1, 2))
 
     left = left - np.tensordot(step, design, axes=1)
-    freedom = max(2 * left.size - 3, 1)
-    covariance = inverse @ normal @ inverse * float((weight * np.abs(left) ** 2).sum()) / freedom
+    degrees_of_freedom = max(2 * left.size - 3, 1)
+    covariance = (
+        inverse @ normal @ inverse * float((weight * np.abs(left) ** 2).sum()) / degrees_of_freedom
+    )
     if len(left) >= _ENOUGH_PAIRS:
         # Timing jitter and wander are common to a sweep's frequencies: count each sweep once.
         scores = inverse @ (weighted * left).real.sum(axis=2)
@@ -111,7 +113,7 @@ def _solve(
     return step, covariance * _SHARED_NOISE
 
 
-def _pairs(legs: list[Leg], columns: slice, delay_s: float) -> list[_Pairs]:
+def _pairs(legs: list[MeasuredLeg], columns: slice, delay_s: float) -> list[_Pairs]:
     """Pairs each sweep with the latest earlier leg that covered its angle."""
     motions = [leg.motion(delay_s) for leg in legs]
     found = []
@@ -130,7 +132,7 @@ def _pairs(legs: list[Leg], columns: slice, delay_s: float) -> list[_Pairs]:
 
 
 def _against(
-    first: Leg,
+    first: MeasuredLeg,
     motion: tuple[FloatArray, FloatArray],
     columns: slice,
     angles: FloatArray,

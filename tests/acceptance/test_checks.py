@@ -2,14 +2,14 @@ import math
 
 import pytest
 
-from station.acceptance.checks import Reading, judge
+from station.acceptance.checks import FigureAt, judge
 from station.acceptance.plan import Limit
 from station.acceptance.words import measured_text
 from station.analysis import Figure
 
 
 def judged(*figures, name="x_mm", **limit):
-    readings = [Reading(Figure(*each), 1e9 * n) for n, each in enumerate(figures, 1)]
+    readings = [FigureAt(Figure(*each), 1e9 * n) for n, each in enumerate(figures, 1)]
     return judge(name, Limit(**limit), readings)
 
 

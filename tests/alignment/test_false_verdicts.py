@@ -100,8 +100,47 @@ def test_a_script_may_change_its_antenna(tmp_path):
         strike_at(chamber, events.ScanStarted, "antenna_swapped", "vna", count=2)
         with chamber.job() as job:
             assert job.measure().trusted
-            assert job.measure().trusted
-        assert "does not agree" in chamber.last.warnings[0]
+            second = job.measure()
+    assert second.trusted
+    assert "does not agree" in second.warnings[0]
+
+
+def test_a_slip_between_a_scripts_scans_is_a_fault(tmp_path):
+    with dry_chamber(tmp_path, FAST) as chamber, chamber.job() as job:
+        job.measure()
+        chamber.simulated.inject(
+            Fault(kind="steps_lost", at_s=0, instrument="turntable", amount=15)
+        )
+        with chamber.context.spending("slipping"):
+            chamber.rig.table.move(0)
+        with pytest.raises(station.StationError, match="does not agree"):
+            job.measure()
+        assert chamber.rig.lost_axes() == ["turntable"]
+
+
+@pytest.mark.parametrize(
+    ("antenna", "offset_mm", "at_s"),
+    [
+        ("dipole", [40, -30], 0.8),
+        ("dipole", [0, 5], 1.5),
+        ("dipole", [0, 2], 5),
+        ("dipole", [2, 0], 12),
+        ("horn-e", [40, -30], 0),
+        ("horn-e", [40, -30], 1.5),
+    ],
+)
+@pytest.mark.parametrize("job", ["align", "measure"])
+def test_power_lost_in_the_first_scan_gives_no_result_and_loses_the_table(
+    job, antenna, offset_mm, at_s, tmp_path
+):
+    settings = FAST | {"vna.points": 3, "vna.if_bandwidth_hz": 30, "simulation.antenna": antenna}
+    settings |= {
+        "simulation.offset_mm": offset_mm,
+        "simulation.faults": [{"kind": "power_lost", "at_s": at_s}],
+    }
+    with dry_chamber(tmp_path, settings) as chamber:
+        assert ending(chamber, lambda: chamber.perform(job)).exit_code != 0
+        assert "turntable" in chamber.rig.lost_axes()
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from collections import Counter
 
 import station
 from station.chamber import Chamber
-from station.config import load_config
+from station.jobs.settings import load_config
 from tests.benchmarks.alignments import plain
 from tests.dry_runs import in_parallel, past_limits, truth_mm
 

@@ -9,9 +9,9 @@ import pytest
 import serial
 from typer.testing import CliRunner
 
-from station import dry_run
 from station.cli.app import build_app
 from station.hardware.receiver import Receiver
+from station.jobs import dry_run
 from station.runs import open_run
 from station_drivers.vna.session import VnaSession
 from tests.conftest import ROOT

@@ -11,7 +11,7 @@ from serial.tools.list_ports_common import ListPortInfo
 from typer.testing import CliRunner
 
 from station.cli.app import build_app
-from station.config import load_config
+from station.jobs.settings import load_config
 from tests.dry_runs import aligned, truth_mm
 
 OFFERS = {

@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from station.cli.app import build_app
-from station.config import load_config
+from station.jobs.settings import load_config
 from station_drivers.registry import BUILT_IN
 from tests.conftest import ROOT
 from tests.dry_runs import aligned, truth_mm

@@ -1,8 +1,7 @@
 import pytest
 
-from station.config import load_config
-from station.config.loading import checked_config
 from station.errors import InputError
+from station.jobs.settings import checked_config, load_config
 
 RIG = """\
 [chamber]

@@ -2,8 +2,8 @@
 
 import re
 
-from station.config import Config
 from station.config.validation import keys_of
+from station.jobs.settings import StationConfig as Config
 from tests.conftest import ROOT
 
 

@@ -1,8 +1,8 @@
 import pytest
 
-from station import text
 from station.errors import InputError
-from station.units import format_frequency, parse_frequency, parse_length
+from station.model import text
+from station.model.units import format_frequency, parse_frequency, parse_length
 from tests.formats.fixtures import saved
 
 SAMPLE = "# Angle (°)\nstep = 2\n"

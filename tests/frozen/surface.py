@@ -44,7 +44,9 @@ def surface():
         module = import_module(f"station.{home}")
         for name in getattr(module, "__all__", None) or vars(module):
             thing = getattr(module, name)
-            own = hasattr(module, "__all__") or getattr(thing, "__module__", "") == module.__name__
+            own = hasattr(module, "__all__") or getattr(thing, "__module__", "").startswith(
+                "station."
+            )
             if own and not name.startswith("_"):
                 public = home == "events" or name in ("Run", "Acceptance")
                 label = f"station.{home}.{name}"

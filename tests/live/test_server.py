@@ -8,9 +8,9 @@ from urllib.parse import urlsplit
 import pytest
 
 from station import events
-from station.cli.rig_options import terminal_chamber
-from station.config import load_config
+from station.cli.rig_options import RunOptions, terminal_chamber
 from station.errors import Stopped
+from station.jobs.settings import load_config
 from station.live import board, serve
 from tests.dry_runs import dry_chamber
 from tests.report.samples import QUICK
@@ -138,5 +138,5 @@ def test_slow_closed_and_stuck_browsers_change_neither_the_run_nor_stop(tmp_path
 
 
 def test_a_live_dry_run_plays_at_a_pace_to_follow():
-    with terminal_chamber(load_config(None, {}), dry_run=True, home=False, live=True) as chamber:
+    with terminal_chamber(load_config(None, {}), RunOptions(live=True), dry_run=True) as chamber:
         assert 1 <= chamber.config.simulation.time_scale <= 5

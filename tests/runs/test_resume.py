@@ -6,6 +6,7 @@ import pytest
 import station
 from station import events
 from tests.dry_runs import FAST, dry_chamber, of_kind, standing_rig, truth_mm
+from tests.standing import standing
 
 
 def stop_after(chamber, kind, times=1):
@@ -59,7 +60,7 @@ def test_resuming_a_finished_run_only_repeats_its_ending(tmp_path):
 def broken_off(tmp_path, monkeypatch):
     """A run stopped in mid-move, on instruments that outlive it as hardware does."""
     with standing_rig(tmp_path, FAST) as (rig, config):
-        monkeypatch.setattr("station.chamber.WallClock", lambda: rig.clock)
+        monkeypatch.setattr("station.jobs.chamber.WallClock", lambda: rig.clock)
         with station.connect(config) as chamber:
             run = stop_after(chamber, events.MoveStarted)
         rig.clock.sleep(10)
@@ -162,3 +163,17 @@ def test_a_key_that_changes_what_the_stored_data_mean_is_refused(change, tmp_pat
     with pytest.raises(station.InputError, match=f"{change.partition('=')[0]}.* cannot be changed"):
         station.resume(run, overrides=[change])
     assert len(station.open_run(run).attempts) == 1
+
+
+@pytest.mark.parametrize("job", ["align", "measure"])
+def test_a_resumed_run_gives_no_verdict_from_an_old_scan(job, tmp_path):
+    def stop_parking(event):
+        if isinstance(event, events.Progress) and event.activity.startswith("parking"):
+            chamber.stop()
+
+    with standing(tmp_path, FAST | {"turntable.park_deg": 0}) as world:
+        with world.connect(listeners=[stop_parking]) as chamber, pytest.raises(station.Stopped):
+            chamber.perform(job)
+        world.rig.nudge(0, 10)
+        result = station.resume(chamber.last.run).result
+        assert (result.x_mm, result.y_mm) == pytest.approx(world.rig.truth(), abs=0.4)

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import re
 import sqlite3
@@ -105,3 +106,18 @@ def test_a_wire_log_that_cannot_be_written_does_not_end_the_run(tmp_path):
         end = chamber.align()
     assert end.converged
     assert "wire.log has gaps" in end.warnings[0]
+
+
+def test_further_channels_and_further_columns_are_kept_apart(tmp_path):
+    with dry_chamber(tmp_path, FAST) as chamber:
+        vna = chamber.rig.receiver.vna
+        sweep = vna.sweep
+        vna.sweep = lambda: dataclasses.replace(t := sweep(), channels={"double": 2 * t.values})
+        result = chamber.measure()
+    database = sqlite3.connect(chamber.last.run / "run.sqlite")
+    database.executescript("ALTER TABLE sweeps ADD COLUMN later; ALTER TABLE readings ADD later;")
+    database.close()
+    run = station.open_run(chamber.last.run)
+    assert run.analyze() == result
+    found = run.measurement()
+    assert np.abs(found.cut("double").values) == pytest.approx(2 * np.abs(found.cut().values))

@@ -170,6 +170,8 @@ class VelmexVxm(PolledAxis):
     def _back_away(self, distance: float, deadline: float) -> None:
         target = self._await_rest(deadline).position - self._direction * distance
         self._index(round(target * self._scale), _HOMING_STEPS_PER_S)
+        # Left short of it, a table would seek its switch from the wrong side.
+        self._target = target
         self._await_rest(deadline)
 
     def _seek_switch(self, reach: float, deadline: float) -> None:

@@ -11,7 +11,12 @@ from station_simulators.axes.grbl_dialects import CLASSIC, FLUIDNC, GRBLHAL, Dia
 from station_simulators.axes.grbl_gcode import Modes, Rejected
 from station_simulators.axes.grbl_machine import Machine, Move
 from station_simulators.axes.grbl_report import Reporter
-from station_simulators.axes.grbl_settings import HOMING_REQUIRED, ONE_AXIS, Settings
+from station_simulators.axes.grbl_settings import (
+    HOMING_REQUIRED,
+    ONE_AXIS,
+    ORIGIN_AT_SWITCH,
+    Settings,
+)
 from station_simulators.motor import MountedAxis
 from station_simulators.wire import Wire
 
@@ -35,8 +40,14 @@ class GrblSimulator:
         # The controller is taken to be set up as the options of its driver need it.
         alone, unlock = (any(a.options.get(key) for a in axes) for key in ("home_alone", "unlock"))
         self._homes_one_axis = alone or self.dialect is FLUIDNC
+        # Otherwise an axis that homes downward would count from minus its travel.
+        self._origin_at_switch = any(axis.motor.mechanics.home_toward < 0 for axis in axes)
         if self.dialect is GRBLHAL:
-            self.settings[22] += ONE_AXIS * alone + HOMING_REQUIRED * (not unlock)
+            self.settings[22] += (
+                ORIGIN_AT_SWITCH * self._origin_at_switch
+                + ONE_AXIS * alone
+                + HOMING_REQUIRED * (not unlock)
+            )
             self.settings[44] = sum(1 << self.machine.letters.index(n) for n in self.machine.cycle)
         if not all(axis.has_switch for axis in axes):
             self.settings[22] = 0
@@ -169,7 +180,8 @@ class GrblSimulator:
         elif machine.state not in ("Idle", "Alarm"):
             raise Rejected(gcode.NOT_IDLE)
         elif command == "I":
-            self._say(*dialect.build_info(machine.letters, self._homes_one_axis))
+            options = "H" * self._homes_one_axis + "Z" * self._origin_at_switch
+            self._say(*dialect.build_info(machine.letters, options))
         elif command.startswith("H"):
             self._home(command[1:])
         elif command.isdecimal() and int(command) in self.settings and dialect is not CLASSIC:

@@ -14,8 +14,8 @@ class Dialect:
     unlisted: tuple[int, ...] = ()
     reset_wanted: str = "[MSG:Reset to continue]"
 
-    def build_info(self, letters: str, homes_one_axis: bool) -> list[str]:
-        facts = {"count": len(letters), "letters": letters, "H": "H" * homes_one_axis}
+    def build_info(self, letters: str, options: str) -> list[str]:
+        facts = {"count": len(letters), "letters": letters, "H": options}
         return [line.format(**facts) for line in self.version]
 
 

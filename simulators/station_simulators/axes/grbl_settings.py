@@ -12,7 +12,7 @@ from station_simulators.motor import Motor
 _USUAL = {0: 10, 1: 255, 10: 1, 11: 0.01, 13: 0, 20: 0, 21: 1, 22: 1, 23: 0, 27: 1}
 _TRAVEL = 200.0
 #: grblHAL's further bits of $22.
-ONE_AXIS, HOMING_REQUIRED = 2, 4
+ONE_AXIS, HOMING_REQUIRED, ORIGIN_AT_SWITCH = 2, 4, 8
 
 
 class Settings(dict[int, float]):

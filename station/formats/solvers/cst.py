@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from station.errors import InputError
 from station.formats.cells import claimed_count, numbers_on, numeric_rows
 from station.formats.samples import Samples, join
 from station.formats.solvers.spherical import origin_warning, spherical_samples
+from station.model.errors import InputError
 
 SIGNATURE = re.compile(r"^[ \t]*//\s*CST Farfield Source", re.IGNORECASE | re.MULTILINE)
 

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from station.errors import InputError
 from station.formats.cells import claimed_count, next_filled, numbers_on, numeric_rows
 from station.formats.free_text import stated_frequencies
 from station.formats.samples import Samples, field_samples, join
+from station.model.errors import InputError
 
 _REAL = r"[-+]?[\d.]+(?:[ed][-+]?\d+)?"
 _HEADER = rf"[ \t]*(?:{_REAL}[ \t]+){{2}}\d+[ \t]+{_REAL}[ \t]+-?\d[ \t]+[12][ \t]+[23][ \t]*"

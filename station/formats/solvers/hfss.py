@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from station.errors import InputError
 from station.formats.cells import claimed_count, next_filled, number, numbers_on, numeric_rows
 from station.formats.samples import Samples, join
 from station.formats.solvers.spherical import spherical_samples
+from station.model.errors import InputError
 
 _NUMBER = r"[-+]?[\d.]+(?:e[-+]?\d+)?"
 _AXIS = rf"{_NUMBER}[ \t,;]+{_NUMBER}[ \t,;]+\d+[ \t,;]*\n\s*"

@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from station.errors import InputError
 from station.formats.cells import next_filled, number, numeric_rows
 from station.formats.samples import Samples, field_samples, from_polar, join
-from station.units import scaled
+from station.model.errors import InputError
+from station.model.units import scaled
 
 SIGNATURE = re.compile(r"NUMERICAL ELECTROMAGNETICS CODE|- RADIATION PATTERNS -", re.IGNORECASE)
 

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from station.errors import InputError
 from station.formats.cells import claimed_count, next_filled, numeric_rows
 from station.formats.samples import Samples, field_samples, from_polar, join
-from station.units import parse_frequency
+from station.model.errors import InputError
+from station.model.units import parse_frequency
 
 SIGNATURE = re.compile(r"[PX]-pol Data starts on next line|^NSI2000 V", re.IGNORECASE | re.M)
 

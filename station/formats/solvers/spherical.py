@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from station.formats.samples import Samples, field_samples
-from station.pattern import FloatArray
+from station.model.pattern import FloatArray
 
 
 def spherical_samples(

@@ -8,9 +8,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from station.errors import InputError
 from station.formats.cells import quantity, tidy
 from station.formats.headings import parse_heading
+from station.model.errors import InputError
 
 #: None stands for any run of spaces.
 _DELIMITERS = ("\t", ";", "|", ",", None)

@@ -11,12 +11,12 @@ from functools import cache
 
 import numpy as np
 
-from station.errors import InputError
 from station.formats.cells import plain_table, quantity, tidy
 from station.formats.headings import Heading
 from station.formats.samples import Array, check_point_count
 from station.formats.tables.blocks import Block, split_cells
-from station.units import HERTZ_PER
+from station.model.errors import InputError
+from station.model.units import HERTZ_PER
 
 MAX_COLUMNS = 50_000
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")

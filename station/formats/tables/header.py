@@ -6,14 +6,14 @@ import re
 from collections import Counter
 from dataclasses import replace
 
-from station.errors import InputError
 from station.formats.cells import number, tidy
 from station.formats.free_text import in_hertz
 from station.formats.headings import PARTS, Heading, key_of, parse_heading
 from station.formats.options import ReadOptions
 from station.formats.samples import listing
 from station.formats.tables.blocks import COMMENT, Block, is_numeric, split_cells
-from station.units import HERTZ_PER
+from station.model.errors import InputError
+from station.model.units import HERTZ_PER
 
 COLUMNS_HINT = "--columns angle_deg,magnitude_db,phase_deg (a name for each column, - to skip one)"
 

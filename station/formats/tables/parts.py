@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from station.errors import InputError
 from station.formats.cells import quantity
 from station.formats.free_text import mentioned_frequencies, stated_frequencies, stated_pairs
 from station.formats.headings import Heading, key_of, parse_heading
@@ -18,6 +17,7 @@ from station.formats.tables.columns import Column, read_columns
 from station.formats.tables.header import COLUMNS_HINT, apply_columns, find_headings
 from station.formats.tables.roles import VALUE_ROLES, assign_roles
 from station.formats.tables.traces import no_phase
+from station.model.errors import InputError
 
 Constants = dict[str, str | float]
 

@@ -8,13 +8,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from station.errors import InputError
 from station.formats.headings import PARTS, Heading, parse_heading
 from station.formats.samples import listing
 from station.formats.tables.blocks import NoTable
 from station.formats.tables.columns import Column
 from station.formats.tables.header import COLUMNS_HINT
 from station.formats.vocabulary import AUXILIARY, READ_BACK
+from station.model.errors import InputError
 
 VALUE_ROLES = PARTS | {"complex"}
 _SOURCE_LEVEL = ("power", "pwr", "level")
@@ -53,7 +53,7 @@ def _complete(columns: list[Column], headings: list[Heading], prose: list[str]) 
         elif not heading.role and heading.name:
             heading = replace(heading, role="magnitude")
         elif heading.role == "angle" and column.cells is not None and np.isnan(column.values).all():
-            heading = Heading(heading.text)  # Words, such as "Position: left".
+            heading = Heading(heading.text)  # Words, such as "NamedAngles: left".
         column.heading = heading
 
 

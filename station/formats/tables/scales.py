@@ -7,13 +7,13 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from station.errors import InputError
 from station.formats.free_text import no_frequency_unit
 from station.formats.samples import Array
 from station.formats.tables.columns import Column
 from station.formats.vocabulary import FOREIGN_UNITS, LOSSES
-from station.pattern import FloatArray
-from station.units import HERTZ_PER, LEAST_BARE_HZ
+from station.model.errors import InputError
+from station.model.pattern import FloatArray
+from station.model.units import HERTZ_PER, LEAST_BARE_HZ
 
 VOLTS_PER = {"mv": 1e-3, "uv": 1e-6, "kv": 1e3}
 _FULL_TURN_RAD = 2 * np.pi + 0.01

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from station.errors import InputError
 from station.formats.components import is_reflection
 from station.formats.samples import from_polar, listing
 from station.formats.tables.columns import Column
 from station.formats.tables.scales import VOLTS_PER, Units
-from station.pattern import ComplexArray
+from station.model.errors import InputError
+from station.model.pattern import ComplexArray
 
 _NO_MAGNITUDE = (
     "The table has phases but no magnitudes, so every angle weighs the same and the main lobe "

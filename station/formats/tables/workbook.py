@@ -7,12 +7,12 @@ import warnings
 
 import openpyxl
 
-from station.errors import InputError
 from station.formats.options import ReadOptions
 from station.formats.samples import Samples, check_point_count, listing, naming
 from station.formats.tables.blocks import NoTable
 from station.formats.tables.parts import Part, find_parts
 from station.formats.tables.table import samples_from, units_of
+from station.model.errors import InputError
 
 
 def read_workbook(data: bytes, options: ReadOptions) -> Samples:

@@ -1,67 +1,45 @@
 """Moves the antenna: by the stage, within its travel, or by asking the operator."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Mapping
 
-import numpy as np
-
-from station.alignment.stage_model import StageModel, configured_model
+from station.alignment.stage_model import StageModel, StageMove, configured_kinematics
 from station.alignment.words import shift_in_words
 from station.config import Config
-from station.events import MoveFinished, MoveStarted
 from station.hardware.context import Context
+from station.hardware.events import MoveFinished, MoveStarted
 from station.hardware.rig import Rig
 from station.hardware.together import approach_all, can_move_together
-
-_MOST_GAIN = 12.0
-
-
-@dataclass(frozen=True)
-class StageMove:
-    targets_mm: dict[str, float]
-    shift_mm: tuple[float, float]
-    #: The axes whose travel cut the move short.
-    clipped: tuple[str, ...]
-    longest_mm: float
+from station.model.errors import InputError
 
 
 class Stage:
     def __init__(self, config: Config, context: Context, rig: Rig) -> None:
         self.moves = 0
+        self.configured = configured_kinematics(config.stage)
         #: As configured, until an alignment has found otherwise.
-        self.model = configured_model(config.stage)
-        self._least_scale = min((axis.scale for axis in config.stage.axes().values()), default=1.0)
+        self.kinematics = self.configured
         self._config, self._context, self._rig = config, context, rig
 
-    def plan(self, model: StageModel, shift_mm: Sequence[float]) -> StageMove:
-        movers = self._rig.stage
-        here = np.array([mover.position for mover in movers.values()])
-        shift = np.array(shift_mm)
-        travel = model.travel_for(shift)
-        # A stage that has hardly responded would otherwise be sent to the end of its travel.
-        most_mm = _MOST_GAIN * np.linalg.norm(shift) / self._least_scale
-        travel *= min(1.0, float(most_mm / (np.linalg.norm(travel) or 1.0)))
-        wanted = dict(zip(movers, (here + travel).tolist(), strict=True))
-        targets = {name: movers[name].clipped(target) for name, target in wanted.items()}
-        travel = np.array(list(targets.values())) - here
-        x, y = (model.matrix @ travel).tolist()
-        clipped = tuple(name for name in movers if targets[name] != wanted[name])
-        return StageMove(targets, (x, y), clipped, float(np.abs(travel).max()))
+    @property
+    def model(self) -> StageModel | None:
+        limits = {name: mover.limits for name, mover in self._rig.stage.items()}
+        most_mm = self._config.align.max_move_mm
+        return StageModel(self.kinematics, self.configured, limits, most_mm) if limits else None
 
-    def lose_axes(self) -> None:
-        for mover in self._rig.stage.values():
-            mover.reference.doubt_steps(
-                "did not move the antenna as far as it counted", anywhere=True
-            )
-
-    def too_long(self, move: StageMove) -> str | None:
-        most = self._config.align.max_move_mm
-        if most is None or move.longest_mm <= most:
-            return None
-        return (
-            f"That takes a stage move of {move.longest_mm:.1f} mm, more than align.max_move_mm = "
-            f"{most:g}."
-        )
+    def whole_move(self, x_mm: float, y_mm: float) -> StageMove:
+        """Refuses a shift in the frame that the stage cannot make, whole, from where it stands."""
+        wanted, model = f"The antenna cannot be shifted by ({x_mm:g}, {y_mm:g}) mm", self.model
+        if model is None:
+            raise InputError(f"{wanted}: the configuration has no stage.")
+        move = model.plan(self._rig.stage_positions(), (x_mm, y_mm))
+        if move.clipped:
+            raise InputError(f"{wanted}: that is past {move.clipped[0]}.travel_mm. Ask for less.")
+        if math.dist(move.shift_mm, (x_mm, y_mm)) > 0.01 * math.hypot(x_mm, y_mm) + 1e-6:
+            raise InputError(f"{wanted}: the stage's one axis does not point that way.")
+        if too_long := model.too_long(move):
+            raise InputError(f"{wanted}. {too_long} Ask for less.")
+        return move
 
     def duration_s(self, targets_mm: Mapping[str, float]) -> float:
         movers = self._rig.stage

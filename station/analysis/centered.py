@@ -8,23 +8,23 @@ from typing import NamedTuple
 import numpy as np
 
 from station.analysis.center import nearest_row
-from station.analysis.cut import Cut
+from station.analysis.cut import OrderedCut
 from station.analysis.echo import apply_gate
 from station.analysis.field import Field, smooth_field
 from station.analysis.geometry import curvature_per_mm, path_factor, view_from, wavenumber_per_mm
 from station.analysis.hybrid import apex_rad, split
 from station.analysis.solve import arrange_about, find_anchor
-from station.pattern import ComplexArray, FloatArray, Pattern
-from station.result import PhaseCenter
+from station.model.pattern import ComplexArray, FloatArray, Pattern
+from station.model.result import PhaseCenter
 
 _GRID_DENSITY = 60
 
 
 @dataclass(frozen=True)
-class Revisit:
+class CenteredCut:
     """One frequency of a pattern, about a result's point."""
 
-    cut: Cut
+    cut: OrderedCut
     samples: ComplexArray
     point_mm: ComplexArray
     wavenumbers: FloatArray
@@ -33,7 +33,7 @@ class Revisit:
     beam_rad: float
 
     @classmethod
-    def of(cls, pattern: Pattern, result: PhaseCenter) -> Revisit:
+    def of(cls, pattern: Pattern, result: PhaseCenter) -> CenteredCut:
         """A pattern that the result's gate has not been applied to is gated here."""
         row = nearest_row(pattern.frequencies_hz, result.frequency_hz)
         curvature = curvature_per_mm(result.range_m)
@@ -89,11 +89,11 @@ class EvenOdd(NamedTuple):
 
 def even_odd(pattern: Pattern, result: PhaseCenter) -> EvenOdd:
     """The parts of ARL-TR-7169's Fig. 2, out to where the scan ends on either side of the beam."""
-    revisit = Revisit.of(pattern, result)
-    field = revisit.field(np.pi)
+    centered = CenteredCut.of(pattern, result)
+    field = centered.field(np.pi)
     grid, phase = field.smooth.grid_rad, field.phase_rad[0]
-    apex = apex_rad(revisit.point_mm, np.array([revisit.beam_rad]), field.curvature).item()
+    apex = apex_rad(centered.point_mm, np.array([centered.beam_rad]), field.curvature).item()
     room = max(min(apex - grid[0], grid[-1] - apex), 0.0)
-    angles = np.linspace(-room, room, int(np.clip(20 * room / revisit.lobe_rad, 180, 1440)) | 1)
+    angles = np.linspace(-room, room, int(np.clip(20 * room / centered.lobe_rad, 180, 1440)) | 1)
     ahead = np.interp(apex + angles, grid, phase) - np.interp(apex, grid, phase)
     return EvenOdd(np.degrees(angles), *np.degrees(split(ahead, ahead[::-1])))

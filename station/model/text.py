@@ -7,7 +7,7 @@ import os
 import re
 from pathlib import Path
 
-from station.errors import InputError
+from station.model.errors import InputError
 
 MAX_FILE_BYTES = 500_000_000
 

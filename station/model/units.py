@@ -7,7 +7,7 @@ import re
 from collections.abc import Mapping
 from decimal import Decimal
 
-from station.errors import InputError
+from station.model.errors import InputError
 
 HERTZ_PER = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _METRES_PER = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
@@ -34,6 +34,16 @@ def format_frequency(hz: float) -> str:
         if abs(hz) >= HERTZ_PER[unit.lower()]:
             return f"{hz / HERTZ_PER[unit.lower()]:.7g} {unit}"
     return f"{hz:.7g} Hz"
+
+
+def format_duration(seconds: float) -> str:
+    if seconds < 180:
+        return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.1f} s"
+    return f"{seconds / 60:.0f} min" if seconds >= 600 else f"{seconds / 60:.1f} min"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
 
 
 def scaled(number: str, factor: float) -> float:

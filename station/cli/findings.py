@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from station.checkup.accuracy import Accuracy
 from station.checkup.findings import AnalyzerFindings, AxisFindings, Findings
 from station.cli.output import console, print_row, print_warning
-from station.units import format_frequency
+from station.model.units import format_frequency
 
 # Below this, the table's timing and the chamber matter more than the receiver's noise.
 _LEAST_STATED_MM = 0.01

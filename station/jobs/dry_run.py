@@ -3,16 +3,16 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from station import events
 from station.config import Config
-from station.errors import InputError
 from station.formats import read_pattern
+from station.hardware import events
 from station.hardware.axis_plan import AxisPlan
 from station.hardware.ledger import AxisRecord, Ledger, state_folder
-from station.result import PhaseCenter
+from station.model.errors import InputError
+from station.model.result import PhaseCenter
+from station.model.summary import Truth
 from station.runs import Run
-from station.runs.resuming import whereabouts
-from station.summary import Truth
+from station.runs.resuming import last_known
 from station_simulators.catalog import MODELS
 from station_simulators.rig import AxisSpec, SimulatedRig
 
@@ -30,7 +30,7 @@ def simulate(config: Config, resumed: Run | None = None) -> SimulatedRig:
     settings, analysis = config.simulation, config.analysis
     positions: dict[str, float] = {}
     if resumed:
-        positions = {name: at.target for name, at in whereabouts(resumed).items() if at}
+        positions = {name: at.target for name, at in last_known(resumed).items() if at}
         repaired = {"faults": (), "random_faults": 0, "seed": settings.seed + len(resumed.attempts)}
         settings = settings.model_copy(update=repaired | (_AS_LEFT if positions else {}))
     cut = read_pattern(settings.antenna) if Path(settings.antenna).is_absolute() else None

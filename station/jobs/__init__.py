@@ -1,0 +1,1 @@
+"""A connected chamber, and the short procedures that run on it."""

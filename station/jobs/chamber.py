@@ -1,0 +1,249 @@
+"""A connected rig, real or simulated, and the one way out of every run on it."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from station.config import Config
+from station.hardware.context import Context
+from station.hardware.events import Events, Listener, RunEnded, RunStarted
+from station.hardware.ledger import Ledger, state_folder
+from station.hardware.locks import locked
+from station.hardware.rig import Rig
+from station.hardware.supervisor import Supervisor
+from station.jobs.axes import Axes
+from station.jobs.job import Job
+from station.model import views
+from station.model.errors import InputError, StationError, Stopped
+from station.model.result import PhaseCenter
+from station.model.summary import Alignment, Truth
+from station.runs import Run, resuming
+from station.runs.store import Store, create_run, timestamp
+from station.runs.wire_log import WireLog
+from station_drivers import SettingsError, WallClock
+
+if TYPE_CHECKING:
+    from station_simulators.rig import SimulatedRig
+
+Ask = Callable[[str], str]
+RESUMABLE_JOBS = ("align", "measure")
+
+
+class Chamber:
+    """Made by `station.connect`. Each job is a run of its own, unless inside `job`."""
+
+    def __init__(
+        self,
+        config: Config,
+        *,
+        dry_run: bool = False,
+        home: bool = False,
+        ask: Ask | None = None,
+        listeners: Iterable[Listener] = (),
+        resumed: Run | None = None,
+        at: Mapping[str, float] | None = None,
+    ) -> None:
+        self.config, self.dry_run = config, dry_run
+        #: How the latest job ended, even if it raised.
+        self.last: Alignment | None = None
+        self.resumable = False
+        #: The simulators of a dry run. Only `truth` is taken from them.
+        self.simulated: SimulatedRig | None = None
+        self._events = Events(listeners)
+        self._operator, self._resumed = ask, resumed
+        self._job: Job | None = None
+        self._homing = [name for name, table in config.axes().items() if home or table.home]
+        self._resources = contextlib.ExitStack()
+        try:
+            self._build()
+            self.rig.state_positions(at or {})
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def listen(self, listener: Listener) -> None:
+        """Have `listener` called with each of `station.events`. It must return quickly."""
+        self._events.views = [*self._events.views, listener]
+
+    def stop(self, reason: str = "the operator") -> None:
+        """Stop the running job as Ctrl+C would. Safe from any thread."""
+        self.context.interlock.trip(reason)
+
+    def align(self, out: str | Path | None = None) -> Alignment:
+        """Center the antenna. Not converging is an outcome; a fault raises."""
+        with self.job("align", out) as job:
+            ending = job.align()
+        # Inside a longer job the run has not ended yet.
+        return self.last or ending
+
+    def measure(
+        self, out: str | Path | None = None, *, span_deg: tuple[float, float] | None = None
+    ) -> PhaseCenter:
+        """One scan and its result. The stage stays put."""
+        with self.job("measure", out) as job:
+            return job.measure(span_deg)
+
+    def perform(self, name: str, out: str | Path | None = None) -> Alignment:
+        """Run "align" or "measure" as a whole run, and return how it ended."""
+        with self.job(name, out) as job:
+            job.align() if name == "align" else job.measure()
+        assert self.last is not None
+        return self.last
+
+    @contextlib.contextmanager
+    def job(
+        self,
+        name: str = "script",
+        out: str | Path | None = None,
+        *,
+        facts: Mapping[str, Any] | None = None,
+    ) -> Iterator[Job]:
+        """One run, however many steps it takes. Any exception stops every axis.
+
+        `facts` are stored as by `Job.add_fact`, before any instrument can fail.
+        """
+        if self._job is not None:
+            yield self._job
+            return
+        context, resumed = self.context, self._resumed
+        self._resumed, self.last, self.resumable = None, None, name in RESUMABLE_JOBS
+        with context.supervisor.running(self._halt) as interlock:
+            folder = resumed.folder if resumed else self._create_run(name, out)
+            with locked("The run", str(folder)):
+                context.restart(resumed.chamber_time_s if resumed else 0.0)
+                config, ask = (
+                    self.config.model_dump(mode="json"),
+                    self._ask if self._operator else None,
+                )
+                store = self._events.store = Store(
+                    folder, config, self._wire_log, self._events.show
+                )
+                job = self._job = Job(
+                    self.config,
+                    context,
+                    self.rig,
+                    store,
+                    ask=ask,
+                    truth=self._truth,
+                    resumed=resumed,
+                )
+                self.listen(job.collect_warning)
+                try:
+                    self._events.emit(RunStarted(folder, name, self.dry_run))
+                    for key, value in (facts or {}).items():
+                        job.add_fact(key, value)
+                    self.rig.open()
+                    axes = Axes(self.config, context, self.rig, self._homing)
+                    # A check asks before each of its moves, and undoes them itself.
+                    axes.parking_deg = None if name == "check" else axes.parking_deg
+                    job.prepare(axes)
+                    yield job
+                    interlock.check()
+                    job.finish()
+                except BaseException as error:
+                    failure = self._way_out(job, store, resumed, error)
+                    if failure is error:
+                        raise
+                    raise failure or error from error
+                if failure := self._way_out(job, store, resumed, None):
+                    raise failure
+        # The run has ended as it did, but whoever pressed stop wants no next job.
+        if stopped := interlock.stopped():
+            raise stopped
+
+    def _build(self) -> None:
+        addresses, ask = None, self._ask if self._operator else None
+        ledger = Ledger(None if self.dry_run else state_folder())
+        if self.dry_run:
+            from station.jobs import dry_run
+
+            self.simulated = dry_run.simulate(self.config, self._resumed)
+            self._resources.enter_context(self.simulated)
+            dry_run.note_positions(ledger, self.config, self.simulated)
+            self.listen(dry_run.SimulatedOperator(self.config, self.simulated))
+            addresses, ask = dry_run.addresses(self.simulated), ask or (lambda request: "")
+        clock = self.simulated.clock if self.simulated else WallClock()
+        self.context = Context(clock, self._events, Supervisor(ledger))
+        self._wire_log = WireLog(self.context.now)
+        self.rig = Rig(self.config, self.context, self._wire_log, ask, addresses)
+        self._resources.callback(self.rig.close)
+        if not self.dry_run:
+            self.rig.lock()
+
+    def _create_run(self, name: str, out: str | Path | None) -> Path:
+        facts = {
+            "job": name,
+            "dry_run": self.dry_run,
+            "created": timestamp(),
+            "version": version("phase-center-station"),
+            "config": self.config.model_dump(mode="json"),
+        }
+        return create_run(Path(out) if out else None, Path(self.config.chamber.runs_folder), facts)
+
+    def _ask(self, request: str) -> str:
+        assert self._operator is not None
+        with self.context.interlock.interruptible():
+            return self._operator(request)
+
+    def _halt(self) -> None:
+        self._wire_log("station", "!", f"stop: {self.context.interlock.reason}".encode())
+        self.rig.halt_all()
+
+    def _truth(self, result: PhaseCenter) -> Truth | None:
+        if self.simulated is None:
+            return None
+        from station.jobs.dry_run import truth
+
+        return truth(self.simulated, result)
+
+    def _way_out(
+        self, job: Job, store: Store, resumed: Run | None, error: BaseException | None
+    ) -> BaseException | None:
+        """Stop the axes, restore the analyzer, record the end. Returns what is to be raised."""
+        context, interlock = self.context, self.context.interlock
+        interlock.disarm()
+        store.strict = False
+        job.end()
+        if stopped := interlock.stopped():
+            error = error if isinstance(error, Stopped) else stopped
+        if error is not None:
+            job.fail(error)
+        if isinstance(error, SettingsError):
+            error = InputError(str(error))
+        with context.spending("stopping"):
+            troubles = self.rig.stop_all(None)
+            earlier = resuming.unrestored_settings(resumed) if resumed and not self.dry_run else []
+            unrestored = self.rig.receiver.restore(earlier)
+        for trouble in filter(None, (*troubles, unrestored, store.wire_log_trouble())):
+            context.notice(trouble, warning=True)
+        try:
+            self.last = last = job.summary()
+            summary = last.to_dict()
+            self._events.emit(RunEnded(last.outcome, last.message, summary, last.chamber_time_s))
+        finally:
+            self._job = self._events.store = None
+            self._events.views = [v for v in self._events.views if v != job.collect_warning]
+            try:
+                store.close(restored=self.rig.receiver.restored, lost_axes=self.rig.lost_axes())
+            except StationError as storage:
+                error = error or storage
+        if self.config.chamber.report:
+            try:
+                views.write_report(job.folder)
+            except Exception as failure:
+                logging.getLogger("station").warning("The report could not be written: %s", failure)
+        return error

@@ -1,0 +1,250 @@
+"""What can be done during one run: align, measure, shift the antenna."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from station.alignment.decide import History
+from station.analysis import check_gate
+from station.analysis.geometry import LIGHT_MM_PER_S
+from station.config import Config
+from station.config.doubts import doubts
+from station.config.loading import check_span
+from station.hardware.context import Context
+from station.hardware.events import Configured, Event, Notice
+from station.hardware.rig import Rig
+from station.jobs.align import Loop
+from station.jobs.axes import Axes
+from station.jobs.stage import Stage
+from station.model.errors import InputError, StationError
+from station.model.estimate import Flag
+from station.model.outcomes import exit_code_of, outcome_of
+from station.model.result import PhaseCenter
+from station.model.scan_plan import Span
+from station.model.summary import Alignment, Ending, Truth
+from station.model.units import format_duration, format_frequency
+from station.runs import Run, resuming
+from station.runs.store import Store
+from station.scanning.agreement import Observation
+from station.scanning.planner import ScanRequest
+from station.scanning.scanner import Scanner
+
+#: Degrees by which homing, or the operator's eye, may put a table's zero elsewhere than before.
+_NEW_ZERO_DOUBT_DEG = 2.0
+
+
+def analysis_frequency_hz(config: Config, rig: Rig) -> float:
+    """Also refuses analysis settings that the analyzer's sweep cannot serve."""
+    swept, analysis = rig.receiver.setup.frequencies_hz, config.analysis
+    wanted = analysis.band_hz or (analysis.frequency_hz or float(swept[swept.size // 2]),)
+    if not all(swept[0] * 0.999 <= each <= swept[-1] * 1.001 for each in wanted):
+        key = "band_hz" if analysis.band_hz else "frequency_hz"
+        raise InputError(
+            f"analysis.{key} lies outside the analyzer's sweep, {format_frequency(swept[0])} to "
+            f"{format_frequency(swept[-1])}. Change it, or set vna.start_hz and vna.stop_hz."
+        )
+    if analysis.gate is not None:
+        check_gate(swept, analysis.gate)
+    return sum(wanted) / len(wanted)
+
+
+def tolerance_for_mm(config: Config, frequency_hz: float) -> float:
+    return config.align.tolerance_mm or float(f"{LIGHT_MM_PER_S / frequency_hz / 100:.3g}")
+
+
+class Job:
+    _axes: Axes
+
+    def __init__(
+        self,
+        config: Config,
+        context: Context,
+        rig: Rig,
+        store: Store,
+        *,
+        ask: Callable[[str], str] | None,
+        truth: Callable[[PhaseCenter], Truth | None],
+        resumed: Run | None,
+    ) -> None:
+        self.config, self.context, self.rig, self.folder = config, context, rig, store.folder
+        self.tolerance_mm: float | None = None
+        self.ending, self.ended = Ending("finished", "Finished."), False
+        self.stage, self.scanner = (
+            Stage(config, context, rig),
+            Scanner(config, context, rig, self._recall),
+        )
+        self._store, self._ask, self._truth, self._resumed = store, ask, truth, resumed
+        self._same_since: int | None = None
+        self._failure: BaseException | None = None
+        self._expected_s: float | None = None
+        self._warnings: list[str] = []
+        self._as_left = True
+        if resumed and resumed.scans:
+            self.scanner.finished, self.scanner.result = resumed.history(), resumed.scans[-1].result
+            self.stage.moves = len(resumed.moves)
+
+    def prepare(self, axes: Axes) -> None:
+        """Set up the analyzer and check the whole rig. Nothing moves."""
+        config, rig, resumed, scanner = self.config, self.rig, self._resumed, self.scanner
+        if resumed:
+            resuming.check_instruments(resumed, rig)
+            scanner.zero_doubt_deg = _NEW_ZERO_DOUBT_DEG * (rig.table in axes.renewed)
+        self._axes, self._as_left = axes, axes.check(resumed)
+        if config.scan.span_deg:
+            check_span(config, config.scan.span_deg, "scan.span_deg", rig.table.limits)
+        rig.receiver.configure()
+        if resumed:
+            resuming.check_stimulus(resumed, rig)
+        scanner.frequency_hz, setup = analysis_frequency_hz(config, rig), rig.receiver.setup
+        self.tolerance_mm = scanner.tolerance_mm = tolerance_for_mm(config, scanner.frequency_hz)
+        self.context.events.emit(
+            Configured(rig.identities(), setup, rig.positions(), self.tolerance_mm)
+        )
+        for warning in (*setup.warnings, *doubts(config)):
+            self.context.notice(warning, warning=True)
+        rig.receiver.time_sweeps()
+
+    def begin(self, expected_s: float) -> None:
+        """Say the cost, then home what is to be homed. Only the first call does anything."""
+        if self._expected_s is None:
+            self._expected_s = self.context.now() + expected_s
+            self._axes.begin(
+                f"Expected chamber time: about {format_duration(expected_s)}", expected_s
+            )
+
+    def finish(self) -> None:
+        """After the last step of a job that has raised nothing."""
+        if self._expected_s is not None and exit_code_of(self.ending.outcome) <= 1:
+            self._axes.park()
+
+    def expected_alignment_s(self) -> float:
+        return self._loop().expected_time_s()
+
+    def expected_scan_s(self, span_deg: Span | None = None) -> float:
+        return self.scanner.expected_time_s(self._request(span_deg))
+
+    def align(self) -> Alignment:
+        with self.step():
+            loop, resumed = self._loop(), self._resumed
+            self.begin(loop.expected_time_s())
+            scan_first = self._restore_stage(resumed) if resumed and resumed.scans else True
+            self.ending = loop.run(scan_first=scan_first)
+            if self.ending.outcome in ("stage_not_moving", "stage_unpredictable"):
+                self.rig.doubt_steps(stage_too=self.stage.moves > 0)
+        return self.summary()
+
+    def measure(
+        self, span_deg: Span | None = None, *, averages: int = 1, **analysis: Any
+    ) -> PhaseCenter:
+        """One scan. `analysis` overrides the configuration with `find_phase_center` keywords."""
+        with self.step():
+            if span_deg:
+                check_span(self.config, span_deg, "span_deg", self.rig.table.limits)
+            request = self._request(span_deg)
+            request = replace(
+                request, options=replace(request.options, **analysis), averages=averages
+            )
+            self.begin(self.scanner.expected_time_s(request))
+            result = self.scanner.scan(request)
+        self.ending = Ending("measured", "Measured.")
+        if not result.trusted:
+            self.ending = Ending("untrusted", "The result cannot be trusted: see its warnings.")
+        return result
+
+    def shift(self, x_mm: float, y_mm: float) -> None:
+        """Move the antenna in the frame, by the stage's directions as far as they are known."""
+        with self.step():
+            self.begin(0.0)
+            self.stage.move(self.stage.whole_move(x_mm, y_mm))
+        # Whatever was found before no longer holds.
+        self.ending = Ending("finished", "Finished.")
+
+    def hold_scans_together(self) -> None:
+        """From here on, a scan that disagrees with the others is a fault."""
+        self._same_since = len(self.scanner.finished)
+
+    def add_fact(self, key: str, value: Any) -> None:
+        """Store JSON with the run; it reads back as `Run.facts[key]`."""
+        self._store.add_fact(key, value)
+
+    def collect_warning(self, event: Event) -> None:
+        if isinstance(event, Notice) and event.warning:
+            self._warnings.append(event.text)
+
+    def summary(self) -> Alignment:
+        result = self.scanner.result
+        return Alignment(
+            **vars(self.ending),
+            scans=len(self.scanner.finished),
+            moves=self.stage.moves,
+            tolerance_mm=self.tolerance_mm,
+            chamber_time_s=self.context.now(),
+            run=self.folder,
+            result=result,
+            truth=self._truth(result) if result else None,
+            expected_time_s=self._expected_s,
+            time_spent_s=self.context.time_spent_s(),
+            warnings=tuple(self._warnings),
+        )
+
+    @contextlib.contextmanager
+    def step(self) -> Iterator[None]:
+        """The axes are stopped before an exception reaches the script, which may catch it."""
+        if self.ended:
+            raise StationError("This job has ended. Start another with `chamber.job()`.")
+        try:
+            yield
+        except BaseException as error:
+            self.fail(error)
+            raise
+
+    def fail(self, error: BaseException) -> None:
+        """Stop every axis, once for each error, and take the error for the job's ending."""
+        if error is self._failure:
+            return
+        # A full disk must not get in the way of stopping.
+        self._failure, strict, self._store.strict = error, self._store.strict, False
+        with self.context.spending("stopping"), self.context.supervisor.stopping():
+            troubles = self.rig.stop_all(error)
+            for trouble in troubles:
+                self.context.notice(trouble, warning=True)
+        self._store.strict = strict
+        self.ending = Ending(outcome_of(error), " ".join([str(error) or repr(error), *troubles]))
+
+    def end(self) -> None:
+        """No step may follow. A table that no later scan has shown to turn may have stood still."""
+        self.ended, earlier = True, len(self._resumed.scans) if self._resumed else 0
+        if any(s.estimate.has(Flag.FEATURELESS) for s in self.scanner.finished[earlier:][-1:]):
+            self.rig.doubt_steps(stage_too=self.stage.moves > 0)
+
+    def _recall(self, number: int) -> Observation:
+        assert self._resumed is not None
+        return self._resumed.observation(number)
+
+    def _loop(self) -> Loop:
+        resumed, scans = self._resumed, self.scanner.finished
+        # Scans from before a slip or a dead motor say nothing about the rig as it is now.
+        first = resuming.first_valid_scan(resumed) if resumed else len(scans)
+        spent = max(resuming.scans_judged(resumed) - first, 0) if resumed else 0
+        rules = self.config, self.scanner.tolerance_mm, self.stage.model
+        history = History(*rules, scans[first:], spent, self._ask is not None)
+        same_since = first if self._same_since is None else self._same_since
+        return Loop(self.context, self.scanner, self.stage, self._ask, history, same_since)
+
+    def _request(self, span_deg: Span | None) -> ScanRequest:
+        span_deg = span_deg or self.config.scan.span_deg
+        return ScanRequest(self.config.analysis_options(), span_deg, same_since=self._same_since)
+
+    def _restore_stage(self, run: Run) -> bool:
+        """Finish a broken-off move, or undo homing. Returns whether a new scan is due."""
+        move = run.moves[-1] if run.moves else None
+        moved_since = move is not None and move["after_scans"] == len(run.scans)
+        targets = move["targets_mm"] if move and moved_since else run.scans[-1].stage_mm
+        broken_off = move is not None and moved_since and move["finished_s"] is None
+        if targets and (broken_off or any(mover.name in targets for mover in self._axes.homed)):
+            self.stage.finish(targets)
+        # After homing or a fault, the last result may no longer hold: check it before any move.
+        return moved_since or not self._as_left or run.outcome not in (None, "stopped")

@@ -1,0 +1,32 @@
+"""Samples of the field with where every axis stood, whether from a scan or a file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+from station.model.kinematics import TABLE
+from station.model.pattern import ComplexArray, FloatArray, Pattern
+
+#: The channel that holds the transmission from the probe.
+MAIN_CHANNEL = "main"
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    #: By axis, each sample's reading in degrees or millimetres.
+    readings: Mapping[str, FloatArray]
+    frequencies_hz: FloatArray
+    #: [channel, frequency, sample], e^{+jωt}.
+    values: ComplexArray
+    channels: tuple[str, ...] = (MAIN_CHANNEL,)
+    #: Each sample's time in its run. Files have none.
+    times_s: FloatArray | None = None
+
+    @classmethod
+    def of(cls, pattern: Pattern) -> Self:
+        return cls({TABLE: pattern.angles_deg}, pattern.frequencies_hz, pattern.values[None])
+
+    def cut(self, channel: str = MAIN_CHANNEL) -> Pattern:
+        """One channel against the table's angle."""
+        values = self.values[self.channels.index(channel)]
+        return Pattern(self.readings[TABLE], self.frequencies_hz, values)

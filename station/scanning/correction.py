@@ -1,0 +1,110 @@
+"""From a scan's raw sweeps to its measurement and its estimate, drift and delay removed."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from station.analysis.center import estimate_center
+from station.analysis.geometry import wavenumber_per_mm
+from station.model.errors import InputError
+from station.model.estimate import Concern, Estimate, Flag, Sensitivity
+from station.model.kinematics import TABLE
+from station.model.measurement import MAIN_CHANNEL, Measurement
+from station.model.options import AnalysisOptions
+from station.model.pattern import FloatArray
+from station.model.result import PhaseCenter
+from station.scanning.agreement import Observation
+from station.scanning.legs import legs_of
+from station.scanning.record import ScanRecord
+from station.scanning.revisits import fit_revisits
+
+#: With more drift than this over a scan, revisits could be a whole turn of phase out.
+_MOST_DRIFT_DEG = 120.0
+
+
+class CorrectedScan:
+    def __init__(self, record: ScanRecord) -> None:
+        self._record, self._legs = record, legs_of(record)
+        if not (legs := self._legs):
+            raise InputError("The scan holds no usable sweeps. Measure again.")
+        self._revisits = revisits = fit_revisits(legs, record.frequencies_hz)
+        motions = [leg.motion(revisits.delay_s if revisits else 0.0) for leg in legs]
+        angles, self._speeds = (np.concatenate(series) for series in zip(*motions, strict=True))
+        times_s = np.concatenate([leg.times_s for leg in legs])
+        self._from_middle_s = times_s - times_s.mean()
+        values = np.concatenate([leg.channels for leg in legs]).transpose(1, 2, 0)
+        if revisits:
+            drift = np.outer(revisits.rate(record.frequencies_hz), self._from_middle_s)
+            values[0] *= np.exp(-1j * drift)
+        others = {
+            name: np.concatenate([np.full(leg.times_s.size, leg.positions[name]) for leg in legs])
+            for name in legs[0].positions
+        }
+        channels = MAIN_CHANNEL, *record.sweeps[0].channels
+        self.measurement = Measurement(
+            {TABLE: angles, **others}, record.frequencies_hz, values, channels, times_s
+        )
+        self.pattern = self.measurement.cut()
+
+    def phase_center(self, **keywords: Any) -> PhaseCenter:
+        return self.estimate(AnalysisOptions(**keywords)).result()
+
+    def observation(self, options: AnalysisOptions) -> Observation:
+        return Observation(self.estimate(options), self.pattern, self.measurement.times_s)
+
+    def estimate(self, options: AnalysisOptions) -> Estimate:
+        sweeps, revisits = self._record.sweeps, self._revisits
+        found = replace(
+            estimate_center(self.pattern, options),
+            sweeps_left_out=len(sweeps) - self._speeds.size,
+            legs_left_out=len({sweep.leg for sweep in sweeps}) - len(self._legs),
+        )
+        if revisits is None:
+            text = "No angle was measured twice, so the drift is unknown. Scan again."
+            return found.with_concerns([Concern(Flag.DRIFT_UNKNOWN, text, fatal=True)])
+        terms = {}
+        if found.trusted and (sensitivity := found.sensitivity):
+            per_rate = -sensitivity.per_phase_rad @ self._from_middle_s
+            per_delay = sensitivity.per_angle_deg @ self._speeds
+            shifts = revisits.errors(found.frequency_hz) @ np.array([per_rate, per_delay])
+            terms = {"drift": shifts.T @ shifts, "timing": self._timing_mm2(found, sensitivity)}
+
+        def widened(each: Estimate) -> Estimate:
+            return replace(
+                each,
+                budget={**each.budget, **terms},
+                drift_deg_per_min=60 * math.degrees(float(revisits.rate(each.frequency_hz))),
+                delay_ms=1000 * revisits.delay_s if revisits.measured_delay else None,
+            )
+
+        found = replace(widened(found), by_frequency=tuple(map(widened, found.by_frequency)))
+        drift = found.drift_deg_per_min or 0.0
+        if abs(drift) * np.ptp(self._from_middle_s) / 60 <= _MOST_DRIFT_DEG:
+            return found
+        text = (
+            f"The phase drifts by {drift:.0f}°/min, too fast to remove over so long a scan. "
+            "Let the analyzer and cables warm up, or scan a narrower span."
+        )
+        return found.with_concerns([Concern(Flag.FAST_DRIFT, text, fatal=True)])
+
+    def _timing_mm2(self, found: Estimate, sensitivity: Sensitivity) -> FloatArray:
+        """The covariance from jitter in the timing of the table's readings.
+
+        One mistimed reading shifts all the sweeps around it alike, which their scatter does not
+        show. The effect grows with the table's speed and with the offset.
+        """
+        across_mm = (found.in_plane_mm * np.exp(-1j * np.radians(self.pattern.angles_deg))).imag
+        rad_per_s = wavenumber_per_mm(found.frequency_hz) * across_mm * np.radians(self._speeds)
+        covariance = np.zeros((2, 2))
+        ends = np.cumsum([leg.times_s.size for leg in self._legs])[:-1]
+        parts = np.split((sensitivity.per_phase_rad * rad_per_s).T, ends)
+        for leg, per_second in zip(self._legs, parts, strict=True):
+            place = np.interp(leg.times_s, leg.track_s, np.arange(leg.track_s.size))
+            before, share = place.astype(int), place[:, None] % 1
+            per_reading = np.zeros((leg.track_s.size + 1, 2))
+            np.add.at(per_reading, before, per_second * (1 - share))
+            np.add.at(per_reading, before + 1, per_second * share)
+            covariance += leg.jitter_s**2 * per_reading.T @ per_reading
+        return covariance
