@@ -19,7 +19,7 @@ _LEARNING_STEPS = 8
 #: Nothing this far below the direct signal is taken for an arrival.
 _FLOOR = 1e-7
 #: The chance that noise alone passes for an arrival at one delay.
-_FALSE_ARRIVAL = 1e-6
+_FALSE_ARRIVAL = 1e-5
 
 
 @dataclass(frozen=True)
