@@ -27,6 +27,8 @@ class VnaSettings:
     if_bandwidth_hz: float | None = None
     power_dbm: float | None = None
     averages: int | None = None
+    #: The port whose reflection is wanted with every sweep, as `Trace.channels["reflection"]`.
+    antenna_port: int | None = None
     timeout_s: float = 5.0
     options: Mapping[str, Any] = field(default_factory=dict)
     #: Call with `SweepSetup.undo` before changing anything, so that a kill cannot lose it.

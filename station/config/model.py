@@ -48,8 +48,11 @@ def _in_hertz(value: float) -> float:
 
 
 def _s_parameter(text: str) -> str:
+    if re.fullmatch(r"[A-Za-z][1-9]?/[A-Za-z][1-9]?", text):
+        # A receiver's name may differ from a wave's by its case alone.
+        return text
     if not re.fullmatch("S[1-9][1-9]", text.upper()):
-        raise ValueError('must be an S-parameter such as "S21"')
+        raise ValueError('must be an S-parameter such as "S21", or a ratio such as "B/R1"')
     return text.upper()
 
 
@@ -108,6 +111,9 @@ class VnaTable(TomlTable):
     power_dbm: Number | None = None
     averages: Count | None = None
     conjugate: bool = False
+    antenna_port: Annotated[Whole, Field(ge=1, le=9)] | None = None
+    multiplier: Positive = 1.0
+    offset_hz: Number = 0.0
     timeout_s: Positive = 5.0
     options: dict[str, Any] = Field(default_factory=dict)
 
@@ -198,6 +204,7 @@ class ScanTable(TomlTable):
 class AnalysisTable(TomlTable):
     method: Annotated[Literal["fit", "hybrid"], Folded] = "fit"
     sector_deg: Annotated[Number, Field(gt=0, le=180)] | None = None
+    beam_deg: Annotated[Number, Field(ge=-360, le=360)] | None = None
     frequency_hz: Hertz | None = None
     band_hz: Band | None = None
     weights: Annotated[Literal["power", "uniform"], Folded] = "power"

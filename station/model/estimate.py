@@ -24,6 +24,8 @@ class Flag(StrEnum):
     BAND_INCOMPLETE = "band_incomplete"
     BEAM_CUT_OFF = "beam_cut_off"
     COARSE_STEPS = "coarse_steps"
+    CUT_GEOMETRY = "cut_geometry"
+    DOUBTFUL_READING = "doubtful_reading"
     DRIFT_UNKNOWN = "drift_unknown"
     ECHO = "echo"
     FAST_DRIFT = "fast_drift"
@@ -37,6 +39,7 @@ class Flag(StrEnum):
     NO_PHASE = "no_phase"
     NULL_IN_SECTOR = "null_in_sector"
     SHORT_RANGE = "short_range"
+    THREE_ANGLES = "three_angles"
     UNEXPLAINED_PHASE = "unexplained_phase"
     UNSTABLE = "unstable"
 

@@ -17,6 +17,7 @@ class AnalysisOptions:
     range_m: float | None = None
     method: str = "fit"
     sector_deg: float | None = None
+    beam_deg: float | None = None
     frequency_hz: float | None = None
     band_hz: tuple[float, float] | None = None
     weights: str = "power"
@@ -29,7 +30,8 @@ class AnalysisOptions:
         return self.sector_deg or (HYBRID_DEG if self.method == "hybrid" else None)
 
     def keywords(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if (k, v) != ("all_frequencies", True)}
+        unsaid = ("all_frequencies", True), ("beam_deg", None)
+        return {key: value for key, value in vars(self).items() if (key, value) not in unsaid}
 
 
 def overridden(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:

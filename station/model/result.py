@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 from station.model import views
@@ -23,6 +23,19 @@ class Definition:
     range_m: float | None = None
     band_hz: tuple[float, float] | None = None
     gate_ns: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class BudgetTerm:
+    """One source of error."""
+
+    name: str
+    #: "measured", "stated" by the configuration, or "not covered".
+    status: str
+    #: Its standard uncertainty, x and y together. None where it is not covered.
+    u_mm: float | None = None
+    #: How it was found, or what would cover it.
+    note: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +76,8 @@ class PhaseCenter(Diagnostics, Definition):
     trusted: bool = True
     #: Correlation coefficient of the errors in x and y.
     correlation_xy: float = 0.0
+    #: The uncertainty of a scan's result, term by term.
+    budget: tuple[BudgetTerm, ...] = ()
     by_frequency: tuple[PhaseCenter, ...] = field(default=(), repr=False)
 
     @property
@@ -77,6 +92,7 @@ class PhaseCenter(Diagnostics, Definition):
         """Plain JSON types."""
         plain = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "pattern"}
         plain["by_frequency"] = [row.to_dict() for row in self.by_frequency]
+        plain["budget"] = [asdict(term) for term in self.budget]
         return {key: list(v) if isinstance(v, tuple) else v for key, v in plain.items()}
 
     @classmethod
@@ -87,4 +103,5 @@ class PhaseCenter(Diagnostics, Definition):
             k: tuple(v) if isinstance(v, list) else v for k, v in plain.items() if k in known
         }
         values["by_frequency"] = tuple(map(cls.from_dict, plain.get("by_frequency", ())))
+        values["budget"] = tuple(BudgetTerm(**term) for term in plain.get("budget", ()))
         return cls(**values)
