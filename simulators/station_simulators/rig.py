@@ -32,7 +32,16 @@ from station_simulators.wire import Wire
 _SWITCH_MARGIN = 3.0
 _MOST_BAND_POINTS = 101
 #: Controllers that read an encoder or a potentiometer, and do not merely count their steps.
-_WITH_ENCODER = ("newport-esp", "newport-smc100", "ets-emcenter", "rotctld", "zaber")
+_WITH_ENCODER = (
+    "newport-esp",
+    "newport-smc100",
+    "ets-emcenter",
+    "rotctld",
+    "zaber",
+    "innco",
+    "maturo",
+    "ets-2090",
+)
 _DIRECTIONS = {"negative": -1, "positive": 1}
 
 

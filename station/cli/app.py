@@ -21,6 +21,8 @@ _COMMANDS = {
     "running:resume": "Go on with a run that was broken off.",
     "report:report": "Write the HTML report of a run or a file.",
     "export:export": "Write a pattern for other tools.",
+    "runs:runs": "List stored runs, or write them as a table.",
+    "compare:compare": "Overlay runs and files in one page.",
     "init:init": "Write a configuration to start from.",
     "check:check": "Check the rig without moving it.",
     "simulate:simulate": "Serve simulated instruments for your scripts.",

@@ -1,0 +1,5 @@
+"""station compare."""
+
+
+def compare() -> None:
+    raise NotImplementedError

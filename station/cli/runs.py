@@ -1,0 +1,5 @@
+"""station runs."""
+
+
+def runs() -> None:
+    raise NotImplementedError
