@@ -31,6 +31,7 @@ def find_phase_center(
     *,
     range_m: float | None = None,
     sector_deg: float | None = None,
+    beam_deg: float | None = None,
     method: str = "fit",
     frequency_hz: float | None = None,
     band_hz: tuple[float, float] | None = None,
@@ -43,6 +44,7 @@ def find_phase_center(
     range_m: axis to probe; None for far field.
     sector_deg: half-width about the beam. By default the main lobe down to −10 dB, at most 60°;
         for "hybrid" it is the angle at which the phase is read, by default 90°.
+    beam_deg: the direction to center the sector on; by default the measured beam's.
     method: "fit" or "hybrid".
     frequency_hz: the nearest measured one is used; by default the middle one.
     band_hz: (low, high), for the point whose worst distance to that band's centers is least.
@@ -53,6 +55,7 @@ def find_phase_center(
     options = AnalysisOptions(
         range_m=range_m,
         sector_deg=sector_deg,
+        beam_deg=beam_deg,
         method=method,
         frequency_hz=frequency_hz,
         band_hz=band_hz,
@@ -127,6 +130,8 @@ def _checked(options: AnalysisOptions, pattern: Pattern) -> AnalysisOptions:
         raise InputError(
             f"sector_deg is {sector_deg}. Give a half-width above 0° and at most {widest_deg}°."
         )
+    if options.beam_deg is not None and not abs(options.beam_deg) <= 360:
+        raise InputError(f"beam_deg is {options.beam_deg}. Give a direction from -360° to 360°.")
     _check_angles(pattern, options)
     check_gate(pattern.frequencies_hz, gate)
     if options.band_hz is not None and options.frequency_hz is not None:

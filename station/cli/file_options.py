@@ -92,6 +92,9 @@ class FileOptions:
     sector: Annotated[
         str | None, _option("--sector", "DEG", "Half-width about the beam. Default: main lobe.")
     ] = None
+    beam: Annotated[
+        str | None, _option("--beam", "DEG", "The sector's center. Default: the measured beam.")
+    ] = None
     method: Annotated[str | None, _option("--method", "fit|hybrid", "Default: fit.")] = None
     weights: Annotated[str | None, _option("--weights", "power|uniform", "Default: power.")] = None
     gate: Annotated[
@@ -157,6 +160,7 @@ class FileOptions:
             "band_hz": (self.band, _parse_band),
             "range_m": (self.range, lambda text: None if text == "far" else parse_length(text)),
             "sector_deg": (self.sector, _parse_sector),
+            "beam_deg": (self.beam, _parse_beam),
             "method": (self.method, str.lower),
             "weights": (self.weights, str.lower),
             "gate": (self.gate, parse_gate),
@@ -169,6 +173,13 @@ def _parse_sector(text: str) -> float:
         return float(re.sub(r"^±|(°|deg)$", "", text.strip().lower()))
     except ValueError:
         raise InputError(f"--sector {text}: give the half-width in degrees, like 25.") from None
+
+
+def _parse_beam(text: str) -> float:
+    try:
+        return float(re.sub(r"(°|deg)$", "", text.strip().lower().replace("−", "-")))
+    except ValueError:
+        raise InputError(f"--beam {text}: give the direction in degrees, like 0.") from None
 
 
 def _parse_band(text: str) -> tuple[float, float]:
