@@ -24,6 +24,7 @@ class KeysightPna(ScpiVna):
     name = "keysight-pna"
     Options = PnaOptions
     options: PnaOptions
+    reads_reflection = True
     fixed_types = ("CW",)
 
     def __init__(self, settings: VnaSettings, links: Links) -> None:
@@ -47,26 +48,29 @@ class KeysightPna(ScpiVna):
         if form == "measurement" or (
             form == "auto" and model_of(self.identity).startswith(_NUMBERED_MODELS)
         ):
-            self._trace = f"{calc}:MEAS{self._plan_numbered_trace(plan)}"
-            self._data_query, self._axis_query = f"{self._trace}:DATA:SDATA?", f"{self._trace}:X?"
-            self._trace_queries = [f"{self._trace}:PAR?"]
+            self._plan_numbered_traces(plan)
         else:
-            self._plan_named_trace(plan, f"{calc}:PAR:CAT:EXT?", "DEF:EXT")
             self._data_query, self._axis_query = f"{calc}:DATA? SDATA", f"{self._sense}:X?"
+            self._plan_named_trace(plan, f"{calc}:PAR:CAT:EXT?", "DEF:EXT")
 
-    def _plan_numbered_trace(self, plan: Plan) -> int:
-        parameter, in_channel = self.settings.parameter, f"SYST:MEAS:CAT? {self.settings.channel}"
+    def _plan_numbered_traces(self, plan: Plan) -> None:
+        in_channel = f"SYST:MEAS:CAT? {self.settings.channel}"
         plan.watched.append(in_channel)
-        for number in self._listed(in_channel):
-            if replies.parameter(ask(self.link, f"{self._calc}:MEAS{number}:PAR?")) == parameter:
-                return number
-        taken = self._listed("SYST:MEAS:CAT?")
-        number = next(
-            (free for free in _OUR_NUMBERS if free not in taken), max(taken, default=0) + 1
-        )
-        trace = f"{self._calc}:MEAS{number}"
-        plan.add([f'{trace}:DEF "{parameter}"'], [f"{trace}:DEL"])
-        return number
+        theirs = {
+            replies.parameter(ask(self.link, f"{self._calc}:MEAS{number}:PAR?")): number
+            for number in reversed(self._listed(in_channel))
+        }
+        taken, traces = self._listed("SYST:MEAS:CAT?"), []
+        for parameter in filter(None, (self.settings.parameter, self._reflection)):
+            free = next((n for n in _OUR_NUMBERS if n not in taken), max(taken, default=0) + 1)
+            traces.append(trace := f"{self._calc}:MEAS{theirs.get(parameter, free)}")
+            if parameter not in theirs:
+                taken.append(free)
+                plan.add([f'{trace}:DEF "{parameter}"'], [f"{trace}:DEL"])
+        self._trace = traces[0]
+        self._data_query, self._axis_query = f"{traces[0]}:DATA:SDATA?", f"{traces[0]}:X?"
+        self._reflection_query = f"{traces[-1]}:DATA:SDATA?"
+        self._trace_queries = [f"{trace}:PAR?" for trace in traces]
 
     def _plan_sweep(self, plan: Plan, averages: int) -> str:
         sense = self._sense

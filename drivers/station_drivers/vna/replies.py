@@ -100,6 +100,32 @@ def block_missing(source: Source, reply: bytes | bytearray, expected: int | None
     raise source.garbled(bytes(reply), f"a block of {expected or 'some'} numbers")
 
 
+def split_blocks(reply: bytes | bytearray, count: int) -> list[bytes]:
+    """The replies to `count` queries of one message so far, each ended as if it were alone."""
+    blocks, rest = [], bytes(reply)
+    for _ in range(count - 1):
+        header = _BLOCK_HEADER.match(rest)
+        if not header or not header[1] or len(header[2]) < (digits := int(header[1])):
+            break
+        end = 2 + digits + int(header[2][:digits])
+        if rest[end : end + 1] != b";":
+            break
+        blocks.append(rest[:end] + b"\n")
+        rest = rest[end + 1 :]
+    return [*blocks, rest]
+
+
+def blocks_missing(source: Source, reply: bytes | bytearray, expected: int, count: int) -> int:
+    """As `block_missing`, for `count` blocks with semicolons between them."""
+    *whole, last = split_blocks(reply, count)
+    for block in whole:
+        block_missing(source, block, expected)
+    missing, to_come = block_missing(source, last, expected), count - len(whole) - 1
+    if to_come and not missing:
+        raise source.garbled(bytes(reply), f"{count} blocks in one reply")
+    return missing
+
+
 def block_numbers(block: bytes) -> NDArray[np.float64]:
     """The values of a whole block that `block_missing` has passed."""
     return np.frombuffer(block[2 + int(block[1:2]) : -1], "<f8")

@@ -11,6 +11,7 @@ from station_drivers.vna.scpi import ScpiOptions, ScpiVna
 class RohdeSchwarz(ScpiVna):
     name = "rohde-schwarz"
     Options = ScpiOptions
+    reads_reflection = True
     fixed_types = ("CW", "POIN")
 
     def __init__(self, settings: VnaSettings, links: Links) -> None:

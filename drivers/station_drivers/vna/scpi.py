@@ -38,6 +38,8 @@ class ScpiVna(VnaSession[VisaLink]):
     options: ScpiOptions
     fewest_points: ClassVar[int] = 1
     reports_sweep_time: ClassVar[bool] = True
+    #: Whether `_plan_trace` provides for `_reflection`.
+    reads_reflection: ClassVar[bool] = False
     #: Sweep types that stay on the frequency `FREQ:CW`.
     fixed_types: ClassVar[tuple[str, ...]] = ()
 
@@ -47,6 +49,8 @@ class ScpiVna(VnaSession[VisaLink]):
         self._power = f"SOUR{settings.channel}:POW"
         self._binary = True
         self._start = self._data_query = self._axis_query = ""
+        #: Asks for the reflection, and leaves all as `_data_query` needs it.
+        self._reflection_query = ""
         #: Queries that show whether the data is still that of our parameter.
         self._trace_queries: list[str] = []
         self._trigger_message = ""
@@ -148,7 +152,7 @@ class ScpiVna(VnaSession[VisaLink]):
         return SweepSetup(
             frequencies_hz=axis_hz,
             sweep_time_s=total_s,
-            window=stimulus.window(total_s, pass_s, sweeps, ports, int(self.settings.parameter[2])),
+            window=stimulus.window(total_s, pass_s, sweeps, ports, self._source_turn(ports)),
             if_bandwidth_hz=if_bandwidth_hz,
             power_dbm=self._number(f"{self._power}?"),
             averages=averages,
@@ -175,6 +179,26 @@ class ScpiVna(VnaSession[VisaLink]):
 
     def _fetch(self) -> NDArray[np.complex128]:
         return replies.complex_values(self.link, self._numbers(self._data_query, 2 * self._points))
+
+    def _fetch_all(self) -> list[NDArray[np.complex128]]:
+        if not self._reflection:
+            return [self._fetch()]
+        link, count = self.link, 2 * self._points
+        message = f"{self._reflection_query};:{self._data_query}"
+        if self._binary:
+            reply = link.query_bytes(message, lambda r: replies.blocks_missing(link, r, count, 2))
+            traces = [replies.block_numbers(block) for block in replies.split_blocks(reply, 2)]
+        else:
+            first, _, second = link.query_lines(message, 1).partition(b";")
+            traces = [replies.text_numbers(link, text, count) for text in (first, second)]
+        return [replies.complex_values(link, trace) for trace in reversed(traces)]
+
+    def _why_no_reflection(self, port: int) -> str | None:
+        if not self.reads_reflection:
+            return super()._why_no_reflection(port)
+        if not self.options.compound_queries:
+            return "with compound_queries = false it would take a third round trip for each sweep"
+        return None
 
     def _numbers(self, query: str, count: int | None) -> NDArray[np.float64]:
         link = self.link
@@ -217,23 +241,28 @@ class ScpiVna(VnaSession[VisaLink]):
 
     def _plan_named_trace(self, plan: Plan, catalog_query: str, define: str) -> None:
         """Select a trace of our parameter: the user's, or else one of ours in their channel."""
-        link, calc, parameter = self.link, self._calc, self.settings.parameter
+        link, calc = self.link, self._calc
         traces = replies.catalog(link, ask(link, catalog_query))
         selected = ",".join(replies.quoted_list(link, self._probe(f"{calc}:PAR:SEL?") or "''"))
         # A ZVA lists names in capitals.
-        ours = f"STATION{self.settings.channel}{parameter}"
-        name = next((name for name, kind in traces.items() if kind == parameter), ours)
-        if selected.upper() not in ("", name.upper(), ours):
+        prefix = f"STATION{self.settings.channel}"
+        if selected and not selected.upper().startswith(prefix):
             plan.add([], [f"{calc}:PAR:SEL {_quoted(selected)}"])
-        if name == ours:
-            # One that a killed run left behind is used, and removed like a new one.
-            delete = [f"{calc}:PAR:DEL '{ours}'"]
-            create = [f"{calc}:PAR:{define} '{ours}','{parameter}'"]
-            if ours not in traces:
-                plan.add(create, delete)
-            else:
-                plan.add([] if traces[ours] == parameter else delete + create, delete)
-        plan.add([f"{calc}:PAR:SEL {_quoted(name)}"], [])
+        selections = []
+        for parameter in filter(None, (self.settings.parameter, self._reflection)):
+            ours = prefix + parameter
+            name = next((name for name, kind in traces.items() if kind == parameter), ours)
+            if name == ours:
+                # One that a killed run left behind is used, and removed like a new one.
+                delete = [f"{calc}:PAR:DEL '{ours}'"]
+                create = [f"{calc}:PAR:{define} '{ours}','{parameter}'"]
+                if ours not in traces:
+                    plan.add(create, delete)
+                else:
+                    plan.add([] if traces[ours] == parameter else delete + create, delete)
+            selections.append(f"{calc}:PAR:SEL {_quoted(name)}")
+        plan.add(selections[:1], [])
+        self._reflection_query = f"{selections[-1]};:{self._data_query};:{selections[0]}"
         self._trace_queries = [catalog_query, f"{calc}:PAR:SEL?"]
 
 

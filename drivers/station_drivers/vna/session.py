@@ -35,6 +35,8 @@ class VnaSession(ABC, Generic[LinkT]):
         self._applied: Plan | None = None
         self._state: dict[str, str] = {}
         self._frequencies = 0
+        #: The reflection that comes with each sweep, such as "S22".
+        self._reflection: str | None = None
 
     def connect(self) -> str:
         self.link.open()
@@ -51,6 +53,7 @@ class VnaSession(ABC, Generic[LinkT]):
             self.connect()
         self._settle()
         plan = Plan(self.link)
+        self._reflection = self._choose_reflection(plan)
         self._plan(plan)
         # Shows that the last reply was the last one owed, before anything rests on it.
         self._confirm_identity()
@@ -82,7 +85,8 @@ class VnaSession(ABC, Generic[LinkT]):
         started_s = self.link.clock.now()
         self._trigger()
         finished_s = self.link.clock.now()
-        return Trace(stimulus.merged(self._fetch(), self._frequencies), started_s, finished_s)
+        values, *more = (stimulus.merged(trace, self._frequencies) for trace in self._fetch_all())
+        return Trace(values, started_s, finished_s, {"reflection": more[0]} if more else {})
 
     def reconnect(self) -> None:
         self._reopen()
@@ -137,6 +141,35 @@ class VnaSession(ABC, Generic[LinkT]):
     @abstractmethod
     def _settle(self) -> None:
         """Wait until all that was sent is done, and forget the errors so far."""
+
+    def _fetch_all(self) -> list[NDArray[np.complex128]]:
+        """The parameter's trace, then that of `_reflection` if there is one."""
+        return [self._fetch()]
+
+    def _why_no_reflection(self, port: int) -> str | None:
+        return "this driver reads only one trace of a sweep"
+
+    def _choose_reflection(self, plan: Plan) -> str | None:
+        port, parameter = self.settings.antenna_port, self.settings.parameter
+        if port is None:
+            return None
+        if str(port) not in parameter[1:]:
+            reason: str | None = f"{parameter} does not pass through that port"
+        elif parameter[1] == parameter[2]:
+            reason = f"{parameter} is itself the measurement"
+        else:
+            reason = self._why_no_reflection(port)
+        if reason:
+            plan.warnings.append(f"The reflection at port {port} is not read, since {reason}.")
+            return None
+        return f"S{port}{port}"
+
+    def _source_turn(self, ports: int) -> int:
+        """Which of a sweep's passes is ours, from 1. Ports are driven in rising order."""
+        source = int(self.settings.parameter[2])
+        if self._reflection and ports == 2 and (other := int(self._reflection[2])) != source:
+            return 1 if source < other else 2
+        return source
 
     def _put_back(self, plan: Plan, earlier: Sequence[str]) -> list[str]:
         if not self.link.in_step:

@@ -27,7 +27,7 @@ def checked_options(model: type[OptionsT], settings: VnaSettings, label: str) ->
 
     if not re.fullmatch("S[1-9][1-9]", settings.parameter):
         raise refuse("parameter", 'an S-parameter such as "S21"')
-    for key in ("channel", "points", "averages"):
+    for key in ("channel", "points", "averages", "antenna_port"):
         value = getattr(settings, key)
         if value is not None and (type(value) is not int or value < 1):
             raise refuse(key, "a whole number from 1 up")

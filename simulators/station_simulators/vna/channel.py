@@ -195,7 +195,8 @@ class Channel:
     def data(self, parameter: str, free_running: bool = False) -> NDArray[np.complex128] | None:
         """The last sweep, however old; None if that did not measure this parameter."""
         self.frequencies_hz()
-        self._in_demand = [parameter]
+        if parameter not in self._in_demand:
+            self._in_demand.append(parameter)
         if free_running:
             self._record(self._timeline.now() - self._busy_s(1), 1)
         if parameter not in self._data and parameter in self._last[2]:
@@ -219,7 +220,7 @@ class Channel:
         return sweeps * len(self._sources()) * self.pass_s()
 
     def _record(self, first_s: float, sweeps: int) -> None:
-        """Work out at once the trace that the client reads, and the others if it asks."""
+        """Work out at once the traces that the client reads, and the others if it asks."""
         self.frequencies_hz()
         earlier, self._data = self._data, {}
         self._last = (first_s, sweeps, list(self.state.traces.values()))

@@ -102,6 +102,7 @@ CONVERSATIONS = {
         f"""{SCPI}{PNA}
         *IDN? -> Keysight Technologies,E5080B,MY1,A.20.25.03
         SYST:MEAS:CAT? 1 -> "1,2"
+        SYST:MEAS:CAT? -> "1,2"
         CALC1:MEAS1:PAR? -> "S11"
         CALC1:MEAS2:PAR? -> "S21"
         SENS1:SWE:MODE HOLD
