@@ -6,12 +6,15 @@ import contextlib
 import json
 import sqlite3
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from station.analysis import find_phase_center
+from station.analysis.grid import on_grid
+from station.config import Config
 from station.hardware.events import Reading, ScanFinished, Sweep
 from station.model.errors import InputError
 from station.model.estimate import Estimate, Scan
@@ -19,6 +22,7 @@ from station.model.measurement import Measurement
 from station.model.options import AnalysisOptions, overridden
 from station.model.pattern import Pattern
 from station.model.result import PhaseCenter
+from station.runs.joining import joined
 from station.runs.schema import APPLICATION_ID, DATABASE, FORMAT_VERSION, TRACE_TYPE
 from station.scanning.agreement import Observation
 from station.scanning.correction import CorrectedScan
@@ -28,6 +32,9 @@ _JSON_COLUMNS = {"identities", "setup", "undo", "positions", "lost_axes", "summa
 _JSON_COLUMNS |= {"options", "stage_mm", "result", "targets_mm", "json", "config", "channels"}
 
 _READING = {each.name for each in fields(Reading)}
+
+#: With fewer sweeps than this, a scan that was broken off is not worth offering.
+_FEWEST_SWEEPS = 3
 
 Row = dict[str, Any]
 
@@ -58,6 +65,7 @@ def open_run(path: str | Path) -> Run:
         }
         facts = {row["key"]: row["json"] for row in _rows(database, "SELECT * FROM facts")}
         count, swept_s = database.execute("SELECT count(*), max(finished_s) FROM sweeps").fetchone()
+        by_scan = dict(database.execute("SELECT scan, count(*) FROM sweeps GROUP BY scan"))
         scans = [
             ScanFinished(
                 row["number"],
@@ -79,6 +87,7 @@ def open_run(path: str | Path) -> Run:
             scans=scans,
             scan_rows=tables.pop("scans"),
             sweep_count=count,
+            sweeps_by_scan=by_scan,
             chamber_time_s=max(filter(None, [*times, swept_s]), default=0.0),
             **tables,
         )
@@ -101,6 +110,8 @@ class Run:
     notices: list[Row]
     sweep_count: int
     chamber_time_s: float
+    #: How many sweeps each of `scan_rows` holds, by its id.
+    sweeps_by_scan: dict[int, int] = field(default_factory=dict)
 
     @property
     def outcome(self) -> str | None:
@@ -112,12 +123,17 @@ class Run:
         """That of the latest attempt. `facts["config"]` is the first one's."""
         return dict((self.attempts and self.attempts[-1].get("config")) or self.facts["config"])
 
+    @property
+    def part_scans(self) -> range:
+        """The numbers of the scans that were broken off. They follow the finished ones."""
+        return range(len(self.scans) + 1, len(self._numbered()) + 1)
+
     def first(self, column: str) -> Any:
         """What the earliest attempt that got so far recorded in a column, or None."""
         return next((attempt[column] for attempt in self.attempts if attempt[column]), None)
 
     def record(self, scan: int | None = None) -> ScanRecord:
-        """The raw data of a finished scan, counted from 1; by default the last."""
+        """The raw data of a scan, counted from 1: by default the last, or the fullest part scan."""
         row = self._scan_row(scan)
         setup = next(each["setup"] for each in self.attempts if each["id"] == row["attempt"])
         record = ScanRecord(
@@ -140,11 +156,34 @@ class Run:
         return record
 
     def pattern(self, scan: int | None = None) -> Pattern:
-        """Drift and delay removed, not gated."""
-        pattern = CorrectedScan(self.record(scan)).pattern
-        pattern.source.update(
-            format="run", scan=f"{self._scan_row(scan)['number']} of {len(self.scans)}"
-        )
+        """Drift and delay removed, not gated. A pattern job's is all its scans, on its grid."""
+        pattern = self.samples(scan)
+        if scan is None and (grid := self.facts.get("grid")):
+            return on_grid(pattern, grid["span_deg"], grid["step_deg"])
+        return pattern
+
+    def samples(self, scan: int | None = None) -> Pattern:
+        """As `pattern`, but at the angles where the sweeps were taken."""
+        numbers = self._pieces(scan)
+        pieces = []
+        for number in numbers:
+            try:
+                pieces.append(CorrectedScan(self.record(number)).pattern)
+            except InputError:
+                # A piece may have broken off before its first usable sweep.
+                if not pieces and number == numbers[-1]:
+                    raise
+        grid = self.facts.get("grid")
+        pattern = joined(pieces, grid["span_deg"], grid["step_deg"]) if grid else pieces[0]
+        which = f"{numbers[-1]} of {len(self.scans)}"
+        if partial := numbers[-1] in self.part_scans:
+            which = f"{numbers[-1]}, a part scan"
+            pattern.warnings += (_part_scan_warning(pattern),)
+        if len(numbers) > 1:
+            which = f"{len(pieces)} joined" + ", a part scan" * partial
+        elif others := [str(number) for number in self.part_scans if number not in numbers]:
+            which += f"; --scan {' or '.join(others)} gives a part scan"
+        pattern.source.update(format="run", scan=which)
         return pattern
 
     def observation(self, scan: int) -> Observation:
@@ -167,23 +206,76 @@ class Run:
         return CorrectedScan(self.record(scan)).measurement
 
     def analysis_options(self, scan: int | None = None) -> dict[str, Any]:
-        return dict(self.scans[self._scan_row(scan)["number"] - 1].options)
+        number = self._number(scan)
+        if number in self.part_scans:
+            return Config.model_validate(self.config).analysis_options().keywords()
+        return dict(self.scans[number - 1].options)
 
     def analyze(self, scan: int | None = None, **overrides: Any) -> PhaseCenter:
         """The scan's result, worked out again from its raw sweeps."""
         options = overridden(self.analysis_options(scan), overrides)
-        return CorrectedScan(self.record(scan)).phase_center(**options)
+        *earlier, last = self._pieces(scan)
+        if earlier:
+            result = find_phase_center(self.samples(), **options)
+        else:
+            result = CorrectedScan(self.record(last)).phase_center(**options)
+        if last not in self.part_scans:
+            return result
+        assert result.pattern is not None
+        return _distrusted(result, _part_scan_warning(result.pattern))
 
-    def _scan_row(self, scan: int | None) -> Row:
+    def _numbered(self) -> list[Row]:
         finished = [row for row in self.scan_rows if row["result"] is not None]
-        if not finished:
+        broken_off = [row for row in self.scan_rows if row["result"] is None]
+        return finished + [row for row in broken_off if self._size(row) >= _FEWEST_SWEEPS]
+
+    def _size(self, row: Row) -> int:
+        return self.sweeps_by_scan.get(row["id"], 0)
+
+    def _number(self, scan: int | None) -> int:
+        rows = self._numbered()
+        if not rows:
             raise InputError(
                 f"{self.folder} holds {self.sweep_count} sweeps but no finished scan. "
                 f"Go on with `station resume {self.folder}`."
             )
-        if scan is not None and not 1 <= scan <= len(finished):
-            raise InputError(f"{self.folder} has scans 1 to {len(finished)}, not {scan}.")
-        return finished[-1 if scan is None else scan - 1]
+        if scan is None:
+            return len(self.scans) or max(self.part_scans, key=lambda n: self._size(rows[n - 1]))
+        if not 1 <= scan <= len(rows):
+            raise InputError(f"{self.folder} has scans 1 to {len(rows)}, not {scan}.")
+        return scan
+
+    def _pieces(self, scan: int | None) -> list[int]:
+        """The scans that make up one cut, in the order in which they were measured."""
+        number, rows = self._number(scan), self._numbered()
+        if scan is not None or not self.facts.get("grid"):
+            return [number]
+        # A finished scan ends its cut: any before it was of another.
+        since = rows[number - 2]["id"] if 1 < number <= len(self.scans) else 0
+        until = rows[number - 1]["id"] if self.scans else self.scan_rows[-1]["id"]
+        parts = [n for n in self.part_scans if since < rows[n - 1]["id"] <= until]
+        return parts + [number] * bool(self.scans)
+
+    def _scan_row(self, scan: int | None) -> Row:
+        return self._numbered()[self._number(scan) - 1]
+
+
+def _part_scan_warning(pattern: Pattern) -> str:
+    low, high = pattern.angles_deg.min(), pattern.angles_deg.max()
+    return (
+        f"This is a part scan, from {low:z.1f}° to {high:z.1f}°. It was broken off before its "
+        "checks, so its drift may be unknown and its last angles wrong."
+    )
+
+
+def _distrusted(result: PhaseCenter, warning: str) -> PhaseCenter:
+    return replace(
+        result,
+        trusted=False,
+        warnings=tuple(dict.fromkeys((warning, *result.warnings))),
+        flags=("part_scan", *result.flags),
+        by_frequency=tuple(_distrusted(row, warning) for row in result.by_frequency),
+    )
 
 
 @contextlib.contextmanager
