@@ -1,4 +1,4 @@
-"""What the analyzer sees: the antenna on its stage and table, cables, a wall and noise."""
+"""What the analyzer sees: the antenna on its stage and table, cables, the room and noise."""
 
 import cmath
 import math
@@ -11,15 +11,16 @@ from station_simulators.antenna import LIGHT_M_PER_S
 from station_simulators.band import Stimulus
 from station_simulators.interpolation import Complexes, Reals
 from station_simulators.motor import Motor
+from station_simulators.room import Room
 from station_simulators.settings import SimulationSettings
 from station_simulators.source import Radiation, Source
 
 #: The transmission at the beam's peak: -35 dB.
 PEAK_LEVEL = 10 ** (-35 / 20)
 _USUAL_IF_BANDWIDTH_HZ = 1000.0
-_FAR_ECHO_RAD = math.radians(45)
 _MOTOR_SAMPLE_S = 0.02
-_MISMATCH = 0.15
+#: The antenna whose peak is at that level.
+USUAL_GAIN_DBI = 15.0
 
 
 @dataclass(frozen=True)
@@ -49,14 +50,20 @@ class Chamber:
         place: complex,
         table: Drive | None,
         stage: Sequence[Drive],
+        converter: tuple[float, float] = (1.0, 0.0),
     ) -> None:
-        self.stimulus = stimulus
+        """The radiated frequency is the analyzer's × `converter[0]` + `converter[1]`."""
+        self.radiated, self._converter = stimulus, converter
+        start_hz, stop_hz = ((hz - converter[1]) / converter[0] for hz in stimulus[:2])
+        self.stimulus = start_hz, stop_hz, stimulus[2]
+        self._room = Room(settings, range_m, (stimulus[0] + stimulus[1]) / 2)
         #: Where the source radiates from while the stage is at its start.
         self.place = place
         self._settings = settings
         self._source = source
         self._range_m = range_m
-        self._gain = PEAK_LEVEL / peak
+        self._peak = peak
+        self._level = PEAK_LEVEL * 10 ** ((settings.gain_dbi - USUAL_GAIN_DBI) / 20)
         self._table = table
         self._stage = stage
         self._random = np.random.default_rng(settings.seed)
@@ -70,7 +77,7 @@ class Chamber:
 
     def swept_hz(self) -> Reals:
         """The frequencies of the latest sweep, which an analyzer may have rounded."""
-        return np.frombuffer(self._tuned[0]) if self._tuned else np.linspace(*self.stimulus)
+        return np.frombuffer(self._tuned[0]) if self._tuned else np.linspace(*self.radiated)
 
     def repeat_trace(self) -> None:
         """The next sweep gives the numbers of the one before."""
@@ -78,7 +85,7 @@ class Chamber:
 
     def mount(self, source: Source, peak: float) -> None:
         """Put another antenna in the place of this one."""
-        self._source, self._gain, self._tuned = source, PEAK_LEVEL / peak, None
+        self._source, self._peak, self._tuned = source, peak, None
 
     def loosen_cable(self, when: float) -> None:
         self._loose_from_s = min(self._loose_from_s, when)
@@ -100,17 +107,22 @@ class Chamber:
         if self._stale and last is not None and len(last) == count:
             self._stale = False
             return last.copy()
-        radiation, line = self._tune(np.asarray(frequencies_hz, float))
+        frequencies_hz = np.asarray(frequencies_hz, float) * self._converter[0] + self._converter[1]
+        room, (radiation, line) = self._room, self._tune(frequencies_hz)
+        angles, places = self._pose(times_s)
+        cable = np.exp(1j * room.cable_rad(frequencies_hz, angles, times_s))
         if parameter[-1:] == parameter[-2:-1]:
             # A mismatch at the end of half the cable, there and back; a loose end reflects all.
-            size = np.where(times_s < self._loose_from_s, _MISMATCH, 0.9)
+            size = np.where(times_s < self._loose_from_s, 10 ** (settings.mismatch_db / 20), 0.9)
             values = size * np.exp(-1j * math.tau * frequencies_hz * settings.cable_delay_ns * 1e-9)
+            values = values * cable**2 + room.connector(frequencies_hz)
         else:
-            values = self._transmission(radiation, times_s) * line
-            if self._loose_from_s < math.inf:
-                values *= times_s < self._loose_from_s
-        if settings.drift_deg_per_min:
-            values *= np.exp(1j * math.radians(settings.drift_deg_per_min) / 60 * times_s)
+            values = (
+                room.field(radiation, room.true_angles(angles), places, self._peak) * line * cable
+            )
+            values = values * (times_s < self._loose_from_s) + PEAK_LEVEL * room.leak(
+                frequencies_hz
+            )
         noise_power = if_bandwidth_hz / _USUAL_IF_BANDWIDTH_HZ / max(averages, 1)
         noise_power *= PEAK_LEVEL**2 * 10 ** (-(settings.snr_db + power_dbm) / 10)
         values += self._random.normal(0, math.sqrt(noise_power / 2), 2 * count).view(complex)
@@ -123,27 +135,11 @@ class Chamber:
         if self._tuned is None or self._tuned[0] != key:
             radiation = Radiation(self._source, frequencies_hz)
             path_m = (self._range_m or 0.0) + self._settings.cable_delay_ns * 1e-9 * LIGHT_M_PER_S
-            line = np.asarray(self._gain * np.exp(-1j * radiation.wavenumbers * path_m), complex)
+            line = np.asarray(
+                self._level / self._peak * np.exp(-1j * radiation.wavenumbers * path_m), complex
+            )
             self._tuned = key, radiation, line
         return self._tuned[1:]
-
-    def _transmission(self, radiation: Radiation, times_s: Reals) -> Complexes:
-        settings, range_m = self._settings, self._range_m
-        angles, places = self._pose(times_s)
-        field = radiation.at_probe(angles, places, range_m)
-        if settings.echo_db is None:
-            return field
-        # The bounce is a straight ray to the probe's mirror image behind the wall.
-        detour_m = settings.echo_delay_ns * 1e-9 * LIGHT_M_PER_S
-        strength = 10 ** (settings.echo_db / 20)
-        if range_m is None:
-            echo = radiation.at_probe(angles + _FAR_ECHO_RAD, places, None)
-        else:
-            image_m = range_m + detour_m
-            echo = radiation.at_probe(angles + math.acos(range_m / image_m), places, image_m)
-            strength *= range_m / image_m
-        field += echo * strength * np.exp(-1j * detour_m * radiation.wavenumbers)
-        return field
 
     def _pose(self, times_s: Reals) -> tuple[Reals, Complexes | complex]:
         """The probe's angle and the source's place at each time, both from the boresight."""

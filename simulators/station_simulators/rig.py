@@ -89,6 +89,7 @@ class SimulatedRig:
         sector_deg: float | None = None,
         method: str = "fit",
         frequency_hz: float | None = None,
+        converter: tuple[float, float] = (1.0, 0.0),
     ) -> None:
         offset = complex(*settings.offset_mm) / 1000
         if range_m is not None and not abs(offset) < 0.9 * range_m:
@@ -97,8 +98,14 @@ class SimulatedRig:
                 f"probe at {range_m:g} m. Reduce the offset, or correct chamber.range_m."
             )
         if pattern is None:
-            usual = band.usual_stimulus(str(vna_options.get("model") or vna_driver), frequency_hz)
-            sweep = band.completed(stimulus, usual)
+            times, plus_hz = converter
+            wanted_hz = frequency_hz and (frequency_hz - plus_hz) / times
+            low, high, points = band.usual_stimulus(
+                str(vna_options.get("model") or vna_driver), wanted_hz
+            )
+            sweep = band.completed(
+                stimulus, (low * times + plus_hz, high * times + plus_hz, points)
+            )
             source = band.scaled_to(antenna.built_in(settings.antenna), sweep)
         else:
             source = Source(antenna.from_arrays(pattern))
@@ -127,6 +134,7 @@ class SimulatedRig:
                 place=offset - center.place * self._facing,
                 table=next((self._drive(spec) for spec in axes if spec.rotary), None),
                 stage=[self._drive(spec) for spec in axes if not spec.rotary],
+                converter=converter,
             )
             with self.clock.lock:
                 self.ports = self._serve_axes()
@@ -179,6 +187,13 @@ class SimulatedRig:
         with self.clock.lock:
             place = 1000 * (self.chamber.place_at(self.clock.now()) + place * self._facing)
         return place.real, place.imag
+
+    def gain_dbi(self, frequencies_hz: Sequence[float]) -> list[float]:
+        """The antenna's true gain at the peak of its beam."""
+        middle, *peaks = (
+            main_lobe(self._source, float(hz)).peak for hz in (self._frequency_hz, *frequencies_hz)
+        )
+        return [self._settings.gain_dbi + 20 * math.log10(peak / middle) for peak in peaks]
 
     def _swept_in(self, band_hz: tuple[float, float]) -> list[float]:
         swept = self.chamber.swept_hz()
@@ -311,7 +326,7 @@ class SimulatedRig:
 
     def _swap_antenna(self) -> None:
         self._antenna = "patch" if self._antenna != "patch" else "horn-e"
-        source = band.scaled_to(antenna.built_in(self._antenna), self.chamber.stimulus)
+        source = band.scaled_to(antenna.built_in(self._antenna), self.chamber.radiated)
         self._source = radiating_from_center(source, self._frequency_hz, None, "fit")
         self.chamber.mount(self._source, main_lobe(source, self._frequency_hz).peak)
 

@@ -32,6 +32,8 @@ AxisName = Literal["turntable", "stage.x", "stage.y"]
 _Number = Annotated[float, Field(strict=True)]
 _Whole = Annotated[int, Field(strict=True)]
 _Flag = Annotated[bool, Field(strict=True)]
+_Level = Annotated[_Number, Field(ge=-200, le=0)]
+_Delay = Annotated[_Number, Field(gt=0, le=1000)]
 _Coordinate = Annotated[_Number, Field(ge=-10_000, le=10_000)]
 
 
@@ -97,6 +99,20 @@ class SimulationSettings(_Table):
     echo_delay_ns: _Number = Field(
         default=4.1, gt=0, le=1000, description="How late that echo arrives."
     )
+    room: Literal["clean", "typical"] = Field(
+        default="clean", description="Gives the next keys their values, where they are unset."
+    )
+    scatterers: Annotated[_Whole, Field(ge=0, le=50)] | None = None
+    scatter_db: _Level | None = None
+    scatter_delay_ns: tuple[_Delay, _Delay] = (2.0, 20.0)
+    bounce_db: _Level | None = None
+    leak_db: _Level | None = None
+    flex_deg: Annotated[_Number, Field(ge=0, le=90)] | None = None
+    wander_deg: Annotated[_Number, Field(ge=0, le=90)] | None = None
+    eccentricity_deg: Annotated[_Number, Field(ge=0, le=5)] | None = None
+    connector_db: _Level | None = None
+    mismatch_db: _Level = -16.5
+    gain_dbi: Annotated[_Number, Field(ge=-40, le=50)] = 15.0
     stage_rotation_deg: _Number = Field(
         default=0.0,
         ge=-360,

@@ -13,11 +13,14 @@ from station_drivers.registry import Kind, driver_names
 PLACEHOLDER = "FILL-IN"
 
 
-def starter_text(found: Iterable[str]) -> str:
+def starter_text(found: Iterable[str], antenna_port: int | None = None) -> str:
     """`found` are lines about the PC's ports, which go in as comments."""
     template = files("station.checkup").joinpath("template.toml").read_text(encoding="utf-8")
     return Template(template).substitute(
-        found=_comment(found), vna_drivers=_drivers("vna"), axis_drivers=_drivers("axis")
+        found=_comment(found),
+        antenna_port=f"antenna_port = {antenna_port}  " if antenna_port else "# antenna_port = 2",
+        vna_drivers=_drivers("vna"),
+        axis_drivers=_drivers("axis"),
     )
 
 

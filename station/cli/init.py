@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from station.cli.output import console, print_json
+from station.cli.output import console, failing_with, print_json
 from station.cli.rig_options import Json
 
 if TYPE_CHECKING:
@@ -27,7 +27,6 @@ def init(
     """Write a commented configuration, and list the serial ports and VISA resources."""
     from station.checkup.discovery import serial_ports, visa_resources
     from station.checkup.starter import PLACEHOLDER, printable, starter_text, write_starter
-    from station.model.errors import InputError
 
     ports = serial_ports()
     resources, notes = visa_resources(search=search)
@@ -42,15 +41,24 @@ def init(
         "visa_resources": list(map(dataclasses.asdict, resources)),
         "notes": notes,
     }
-    try:
-        write_starter(file, starter_text(lines), overwrite=force)
-    except InputError as error:
-        error.__dict__["summary"] = found
-        raise
+    with failing_with(lambda: found):
+        port = None if as_json or (file.exists() and not force) else _antenna_port()
+        write_starter(file, starter_text(lines, port), overwrite=force)
     console.print(f"\nWrote {printable(str(file))}.", style="bold")
     console.print(f"Replace each {PLACEHOLDER} in it, then follow the steps at its top.")
     if as_json:
         print_json({"outcome": "written", "file": str(file), **found})
+
+
+def _antenna_port() -> int | None:
+    from station.cli.terminal import Terminal, operator_is_there
+
+    question = "Which of the analyzer's ports is the antenna's cable on?"
+    if not operator_is_there():
+        console.print(f"{question} Give it as vna.antenna_port, to have that cable watched.")
+        return None
+    answer = Terminal().ask(f"{question} [1 to 9, or Enter to say later]").strip()
+    return int(answer) if answer in set("123456789") else None
 
 
 def _listing(ports: list[SerialPort], resources: list[VisaResource]) -> Iterator[str]:

@@ -58,9 +58,11 @@ def _s_parameter(text: str) -> str:
 
 def _gate(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
     try:
-        gate = validate(None if _folded(value) == "off" else _folded(value))
+        gate = validate(_folded(value))
     except ValidationError:
-        raise ValueError('must be "auto", or [center_ns, width_ns] with a width above 0') from None
+        raise ValueError(
+            'must be "auto", "off", or [center_ns, width_ns] with a width above 0'
+        ) from None
     if isinstance(gate, tuple) and gate[1] < _NARROWEST_GATE_NS:
         raise ValueError("must be in nanoseconds, such as [31, 6]")
     return gate
@@ -121,7 +123,15 @@ class VnaTable(TomlTable):
     def _sweeps_upward(self) -> Self:
         if self.start_hz and self.stop_hz and self.start_hz > self.stop_hz:
             raise ValueError("start_hz is above stop_hz: swap them")
+        if any(hz and hz <= self.offset_hz for hz in (self.start_hz, self.stop_hz)):
+            raise ValueError(
+                "start_hz and stop_hz are radiated frequencies: put them above offset_hz"
+            )
         return self
+
+    @property
+    def converts(self) -> bool:
+        return (self.multiplier, self.offset_hz) != (1, 0)
 
 
 class AxisTable(TomlTable):
@@ -151,6 +161,8 @@ class TurntableTable(AxisTable):
     backlash_deg: NotNegative = 0.5
     positive_turn: Annotated[Literal["clockwise", "counterclockwise"] | None, Folded] = None
     park_deg: Number | None = None
+    accuracy_deg: NotNegative | None = None
+    runout_mm: NotNegative | None = None
 
     @model_validator(mode="after")
     def _parks_within_limits(self) -> Self:
@@ -208,7 +220,9 @@ class AnalysisTable(TomlTable):
     frequency_hz: Hertz | None = None
     band_hz: Band | None = None
     weights: Annotated[Literal["power", "uniform"], Folded] = "power"
-    gate: Annotated[Literal["auto"] | tuple[Number, Positive] | None, WrapValidator(_gate)] = None
+    gate: Annotated[
+        Literal["auto", "off"] | tuple[Number, Positive] | None, WrapValidator(_gate)
+    ] = None
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -224,6 +238,7 @@ class AlignTable(TomlTable):
     max_scans: Count = 8
     max_averages: Count = 16
     max_move_mm: Positive | None = None
+    cross_check: bool | None = None
 
 
 class Config(TomlTable):
@@ -242,4 +257,5 @@ class Config(TomlTable):
         return {"turntable": self.turntable, **self.stage.axes()}
 
     def analysis_options(self) -> AnalysisOptions:
-        return AnalysisOptions(range_m=self.chamber.range_m, **dict(self.analysis))
+        keys = dict(self.analysis) | ({"gate": None} if self.analysis.gate == "off" else {})
+        return AnalysisOptions(range_m=self.chamber.range_m, **keys)

@@ -23,6 +23,8 @@ class Context:
         self.supervisor = supervisor
         #: When each port was last polled, since its axes share the controller's limit.
         self.polled_s: dict[str, float] = {}
+        #: Goes before a prompt to turn an axis by hand, as in "7 of 16: ".
+        self.counter = ""
         self.restart()
 
     @property

@@ -1,6 +1,7 @@
 """The analyzer behind its guards: fresh traces only, and recovery from link faults."""
 
 import contextlib
+import dataclasses
 import statistics
 from collections.abc import Sequence
 
@@ -38,7 +39,13 @@ class Receiver:
 
     def configure(self) -> None:
         self._touched, self.restored = True, False
-        self.setup = self._context.retrying(self.vna.configure, self._start_over)
+        setup = self._context.retrying(self.vna.configure, self._start_over)
+        radiated_hz = setup.frequencies_hz * self._table.multiplier + self._table.offset_hz
+        if radiated_hz[0] <= 0:
+            raise InputError(
+                "vna.offset_hz puts the sweep below 0 Hz. Correct it, or set vna.start_hz."
+            )
+        self.setup = dataclasses.replace(setup, frequencies_hz=radiated_hz)
         self._check_frequencies()
 
     def restore(self, earlier: Sequence[str] = ()) -> str | None:
@@ -96,7 +103,8 @@ class Receiver:
             if asked and abs(actual - asked) > _FREQUENCY_ROUNDING * asked:
                 raise InputError(
                     f"vna.{key} asks for {format_frequency(asked)}, but the analyzer has set "
-                    f"{format_frequency(actual)}. Choose frequencies within its range."
+                    f"{format_frequency(actual)}. Choose frequencies within its range, or "
+                    "describe a frequency converter with vna.multiplier and vna.offset_hz."
                 )
         points = table.points if swept.size > 1 else None
         if points and abs(swept.size - points) > max(_POINTS_ROUNDING * points, 1):

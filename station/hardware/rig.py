@@ -42,6 +42,11 @@ class Rig:
         links = Links(context.clock, log)
         try:
             keys = config.vna.model_dump(include=_VNA_KEYS)
+            for key in ("start_hz", "stop_hz"):
+                keys[key] = keys[key] and (keys[key] - config.vna.offset_hz) / config.vna.multiplier
+            if config.vna.converts:
+                # The reflection is measured in the converter, past the cables that move.
+                keys["antenna_port"] = None
             if addresses:
                 # A rehearsal must work on a PC that lacks the chamber's VISA library.
                 keys["visa_library"] = "@py"
@@ -59,7 +64,7 @@ class Rig:
                     name=name,
                     port=self._addresses[name],
                     rotary=plan.rotary,
-                    ask=ask,
+                    ask=ask and (lambda request: ask(context.counter + request)),
                     **table.model_dump(include=_AXIS_KEYS),
                 )
                 axis = driver_class("axis", table.driver)(axis_settings, links)

@@ -47,6 +47,7 @@ def simulate(config: Config, resumed: Run | None = None) -> SimulatedRig:
             sector_deg=analysis.sector_deg,
             method=analysis.method,
             frequency_hz=analysis.frequency_hz or band_middle_hz,
+            converter=(config.vna.multiplier, config.vna.offset_hz),
         )
     except ValueError as error:
         raise InputError(f"The dry run cannot be set up. {error}") from None

@@ -46,8 +46,7 @@ def analysis_frequency_hz(config: Config, rig: Rig) -> float:
             f"analysis.{key} lies outside the analyzer's sweep, {format_frequency(swept[0])} to "
             f"{format_frequency(swept[-1])}. Change it, or set vna.start_hz and vna.stop_hz."
         )
-    if analysis.gate is not None:
-        check_gate(swept, analysis.gate)
+    check_gate(swept, config.analysis_options().gate)
     return sum(wanted) / len(wanted)
 
 
@@ -57,6 +56,8 @@ def tolerance_for_mm(config: Config, frequency_hz: float) -> float:
 
 class Job:
     _axes: Axes
+    #: Whether an alignment asks before each move of the stage.
+    confirm_moves = False
 
     def __init__(
         self,
@@ -128,6 +129,9 @@ class Job:
 
     def align(self) -> Alignment:
         with self.step():
+            if self.confirm_moves and self._ask is None:
+                raise InputError("Nobody is there to confirm the moves. Run this in a terminal.")
+            self.stage.confirm = self._ask if self.confirm_moves else None
             loop, resumed = self._loop(), self._resumed
             self.begin(loop.expected_time_s())
             scan_first = self._restore_stage(resumed) if resumed and resumed.scans else True

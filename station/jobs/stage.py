@@ -10,12 +10,14 @@ from station.hardware.context import Context
 from station.hardware.events import MoveFinished, MoveStarted
 from station.hardware.rig import Rig
 from station.hardware.together import approach_all, can_move_together
-from station.model.errors import InputError
+from station.model.errors import InputError, Stopped
 
 
 class Stage:
     def __init__(self, config: Config, context: Context, rig: Rig) -> None:
         self.moves = 0
+        #: Asks the operator before each move, if set.
+        self.confirm: Callable[[str], str] | None = None
         self.configured = configured_kinematics(config.stage)
         #: As configured, until an alignment has found otherwise.
         self.kinematics = self.configured
@@ -50,6 +52,11 @@ class Stage:
         return max(times_s) if can_move_together(list(movers.values())) else sum(times_s)
 
     def move(self, move: StageMove, later_s: float = 0.0) -> None:
+        if self.confirm:
+            places = ", ".join(f"{name} to {mm:+.2f} mm" for name, mm in move.targets_mm.items())
+            with self._context.spending("waiting for the operator"):
+                if self.confirm(f"Move {places}? [y/N]").strip().lower() not in ("y", "yes"):
+                    raise Stopped("Stopped: the move was declined.")
         self.moves += 1
         self._context.events.emit(MoveStarted(move.shift_mm, move.targets_mm, self._context.now()))
         self.finish(move.targets_mm, later_s)

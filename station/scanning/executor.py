@@ -46,10 +46,13 @@ class Executor:
                 self._in_motion(leg, plan.pace, done)
             else:
                 self._leg += 1
-                for angle_deg in leg.angles_deg:
+                for number, angle_deg in enumerate(leg.angles_deg, 1):
                     if done():
                         break
+                    most = f"{'at most ' * bool(leg.until_edge)}{len(leg.angles_deg)}"
+                    self._context.counter = f"{number} of {most}: "
                     self._at_rest(angle_deg)
+                self._context.counter = ""
         return bool(plan.legs)
 
     def _at_rest(self, angle_deg: float) -> None:
