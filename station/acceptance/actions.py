@@ -15,6 +15,7 @@ from station.acceptance.plan import DisplaceTable, Limit, RepeatTable, Step
 from station.acceptance.record import StepRecord
 from station.acceptance.survey import Survey
 from station.analysis import Figure
+from station.jobs.calibration import Gain
 from station.jobs.job import Job
 from station.model.errors import StationError
 from station.model.result import PhaseCenter
@@ -34,9 +35,9 @@ class _Found:
 
 
 class Performer:
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, gain: Gain | None = None) -> None:
         self._job, self._context = job, job.context
-        self._survey = Survey(job)
+        self._survey = Survey(job, gain)
         #: From an alignment that found the stage to differ from its configuration.
         self.configuration_lines: tuple[str, ...] = ()
 

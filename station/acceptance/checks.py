@@ -14,6 +14,7 @@ from station.acceptance.plan import Limit
 from station.acceptance.record import Check
 from station.acceptance.words import band_text
 from station.analysis import Figure
+from station.analysis.figures import Ceiling
 from station.model.pattern import FloatArray
 
 # An analyzer's frequencies may come back rounded.
@@ -58,12 +59,19 @@ def unchecked(figure: str, limit: Limit) -> Check:
     return Check(figure=figure, limit_frequency_hz=limit.frequency_hz, **dict(limit))
 
 
+def ceiling_meets(figure: Figure, limit: Limit) -> bool:
+    """A figure that is known only to lie under a level can meet a maximum, but no minimum."""
+    return isinstance(figure, Ceiling) and limit.min is None and _margin(figure.at_most, limit) >= 0
+
+
 def judge(figure: str, limit: Limit, readings: Sequence[FigureAt]) -> Check:
     """Every reading must be there and within the limit. Marginal: the verdict is in doubt."""
     check = unchecked(figure, limit)
     found = []
     for reading in readings:
         value = reading.figure.value
+        if isinstance(reading.figure, Ceiling) and ceiling_meets(reading.figure, limit):
+            value = reading.figure.at_most
         if value is None or not math.isfinite(value):
             reason = reading.figure.reason or "It has no finite value."
             return replace(check, frequency_hz=reading.frequency_hz, verdict="fail", reason=reason)
@@ -80,7 +88,7 @@ def judge(figure: str, limit: Limit, readings: Sequence[FigureAt]) -> Check:
         frequency_hz=worst.frequency_hz,
         verdict="fail" if outside.any() else "pass",
         marginal=bool(close[outside].all() if outside.any() else close.any()),
-        reason=_extent(limit, len(readings)),
+        reason=" ".join(filter(None, (worst.figure.reason, _extent(limit, len(readings))))) or None,
     )
 
 

@@ -6,8 +6,12 @@ import math
 import statistics
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from station.analysis import FIGURE_NAMES, Figure, pattern_figures
+from station.analysis.center import nearest_row
+from station.analysis.peak import peak_levels
+from station.jobs.calibration import Gain
 from station.model.result import PhaseCenter
 
 Shift = tuple[float, float]
@@ -18,7 +22,14 @@ _PLAIN_FIELDS = (
     *("u_x_mm", "u_y_mm", "sector_deg", "sector_sensitivity_mm"),
     *("snr_db", "drift_deg_per_min", "delay_ms"),
 )
-RESULT_FIGURES = ("magnitude_mm", *_COORDINATES, "direction_deg", *FIGURE_NAMES, *_PLAIN_FIELDS)
+RESULT_FIGURES = (
+    "magnitude_mm",
+    *_COORDINATES,
+    "direction_deg",
+    *FIGURE_NAMES,
+    "gain_dbi",
+    *_PLAIN_FIELDS,
+)
 ALIGNMENT_FIGURES = ("scans", "moves", "chamber_time_s")
 FIGURES_OF_ACTION = {
     "align": (*RESULT_FIGURES, *ALIGNMENT_FIGURES),
@@ -33,8 +44,8 @@ DIRECTIONS = ("beam_deg", "direction_deg")
 class ScanFigures:
     """One scan's results. Its pattern's figures are worked out once, and only where asked for."""
 
-    def __init__(self, result: PhaseCenter) -> None:
-        self.result = result
+    def __init__(self, result: PhaseCenter, gain: Gain | None = None) -> None:
+        self.result, self._gain = result, gain
         self._figures: dict[tuple[object, ...], dict[str, Figure]] = {}
 
     def at(self, row: int | None) -> PhaseCenter:
@@ -50,6 +61,9 @@ class ScanFigures:
             return untrusted(result)
         if name in FIGURE_NAMES:
             return self._pattern_figures(result, row)[name]
+        if name == "gain_dbi":
+            assert result.pattern is not None
+            return self._gains[nearest_row(result.pattern.frequencies_hz, result.frequency_hz)]
         value = getattr(result, name)
         if value is None:
             return Figure(None, None, f"This scan does not give {name}.")
@@ -61,6 +75,11 @@ class ScanFigures:
         swept = self.result.by_frequency
         band_hz = swept[rows[0]].frequency_hz, swept[rows[-1]].frequency_hz
         return self._pattern_figures(replace(self.result, band_hz=band_hz), None)["spread_mm"]
+
+    @cached_property
+    def _gains(self) -> list[Figure]:
+        assert self._gain is not None
+        return self._gain.figures(peak_levels(self.result))
 
     def _pattern_figures(self, result: PhaseCenter, row: int | None) -> dict[str, Figure]:
         assert result.pattern is not None

@@ -16,12 +16,17 @@ _NEAR = 0.01
 _BAND_SLACK, _BAND_END = 0.001, 0.1
 
 
-def check_plan(plan: Plan, job: Job) -> None:
+def check_plan(plan: Plan, job: Job, *, calibrated: bool = False) -> None:
     troubles = []
     start_known = all(mover.homed for mover in job.rig.stage.values())
     for step in plan.steps:
         try:
             _check_angles(step, job)
+            if step.limits_figure("gain_dbi") and not calibrated:
+                raise InputError(
+                    f"{step.source}: gain_dbi needs a calibration. Make one with `station "
+                    "calibrate`, and pass it with --gain."
+                )
             for figure, limit in step.limits:
                 _check_frequencies(step, figure, limit, job.rig.receiver.setup.frequencies_hz)
             if isinstance(step.settings, DisplaceTable):

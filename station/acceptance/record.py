@@ -61,6 +61,7 @@ class Acceptance:
     plan: str
     serial: str | None
     operator: str | None
+    note: str | None = None
     dry_run: bool
     started: str
     #: "pass" or "fail"; else "bad_input", "fault", "stopped" or "unfinished".

@@ -14,7 +14,8 @@ from station.acceptance.plan import Plan, Step, load_plan
 from station.acceptance.preflight import check_plan
 from station.acceptance.record import Acceptance, StepRecord
 from station.acceptance.words import printable
-from station.jobs.chamber import Chamber
+from station.jobs.calibration import Calibration, read_calibration
+from station.jobs.chamber import Chamber, as_text
 from station.jobs.job import Job
 from station.model.errors import InputError, StationError, StorageError
 from station.model.outcomes import outcome_of
@@ -32,14 +33,16 @@ def run_plan(
     operator: str | None = None,
     out: str | Path | None = None,
     junit: str | Path | None = None,
+    note: str | None = None,
+    gain: str | Path | None = None,
 ) -> Acceptance:
     """Run a plan, given as a TOML file or as a dictionary with the same keys.
 
     Failing is a verdict. A bad plan, a fault or a stop raises, once the files are written.
     """
-    trial = Trial(plan, serial, operator, junit, dry_run=chamber.dry_run)
+    trial = Trial(plan, serial, operator, junit, dry_run=chamber.dry_run, note=note)
     with trial.recording() as loaded:
-        trial.run(loaded, chamber, out)
+        trial.run(loaded, chamber, out, gain)
     return trial.acceptance
 
 
@@ -54,12 +57,14 @@ class Trial:
         junit: str | Path | None,
         *,
         dry_run: bool,
+        note: str | None = None,
     ) -> None:
         self._source, self._junit = plan, Path(junit) if junit else None
         self.acceptance = Acceptance(
             plan="The plan" if isinstance(plan, Mapping) else Path(plan).stem,
-            serial=_as_text(serial),
-            operator=_as_text(operator),
+            serial=as_text(serial),
+            operator=as_text(operator),
+            note=as_text(note),
             dry_run=dry_run,
             started=timestamp(),
         )
@@ -84,13 +89,20 @@ class Trial:
                     error.add_note(str(storage))
             raise
 
-    def run(self, plan: Plan, chamber: Chamber, out: str | Path | None) -> None:
-        acceptance = self.acceptance
+    def run(
+        self, plan: Plan, chamber: Chamber, out: str | Path | None, gain: str | Path | None = None
+    ) -> None:
+        acceptance, calibration = self.acceptance, None if gain is None else read_calibration(gain)
+        facts, serial, note = (
+            {"acceptance": acceptance.to_dict()},
+            acceptance.serial,
+            acceptance.note,
+        )
         try:
-            with chamber.job("accept", out, facts={"acceptance": acceptance.to_dict()}) as job:
+            with chamber.job("accept", out, facts=facts, serial=serial, note=note) as job:
                 acceptance.run, acceptance.instruments = job.folder, job.rig.identities()
                 try:
-                    self._run_steps(plan, job, chamber)
+                    self._run_steps(plan, job, chamber, calibration)
                 except BaseException as error:
                     self._note_error(error)
                     with contextlib.suppress(StorageError):
@@ -101,15 +113,21 @@ class Trial:
                 acceptance.run, acceptance.chamber_time_s = last.run, last.chamber_time_s
                 acceptance.warnings = list(last.warnings)
 
-    def _run_steps(self, plan: Plan, job: Job, chamber: Chamber) -> None:
+    def _run_steps(
+        self, plan: Plan, job: Job, chamber: Chamber, calibration: Calibration | None
+    ) -> None:
         acceptance, context = self.acceptance, chamber.context
-        check_plan(plan, job)
+        check_plan(plan, job, calibrated=calibration is not None)
+        gain = None
+        if calibration:
+            gain = calibration.for_job(job, chamber.dry_run)
+            job.add_fact("calibration", calibration.model_dump())
         try:
             # From here on, a killed test reads as an error, and not as an earlier test's pass.
             write_files(acceptance, self._junit)
         except StorageError as error:
             raise InputError(str(error)) from None
-        performer = Performer(job)
+        performer = Performer(job, gain)
         job.hold_scans_together()
         job.begin(sum(map(performer.expected_s, plan.steps)))
         for number, (step, record) in enumerate(zip(plan.steps, acceptance.steps, strict=True), 1):
@@ -151,8 +169,3 @@ def _tally(acceptance: Acceptance) -> str:
     text += f", with {marginal} marginal." if marginal else "."
     failed = [str(n) for n, step in enumerate(acceptance.steps, 1) if step.verdict == "fail"]
     return f"{text} Failed: step {', '.join(failed)}." if failed else text
-
-
-def _as_text(given: object) -> str | None:
-    """Bytes of a command line that are not valid text could not be stored."""
-    return None if given is None else str(given).encode(errors="backslashreplace").decode()

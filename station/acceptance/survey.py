@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from station.acceptance.checks import named_rows, scan_readings
+from station.acceptance.checks import ceiling_meets, named_rows, scan_readings
 from station.acceptance.figures import ScanFigures
 from station.acceptance.plan import Step
+from station.jobs.calibration import Gain
 from station.jobs.job import Job
 from station.model.result import PhaseCenter
 from station.model.scan_plan import Span
@@ -21,8 +22,8 @@ _MARGIN_DEG = 1.0
 
 
 class Survey:
-    def __init__(self, job: Job) -> None:
-        self._job, self._context = job, job.context
+    def __init__(self, job: Job, gain: Gain | None = None) -> None:
+        self._job, self._context, self._gain = job, job.context, gain
         self._planner = planner_for(job.config, job.rig)
         self.swept_hz = job.rig.receiver.setup.frequencies_hz
         self._seen: ScanFigures | None = None
@@ -39,7 +40,7 @@ class Survey:
 
     def after_alignment(self, step: Step, result: PhaseCenter) -> ScanFigures:
         """The alignment's last scan, or a wider one if the step's limits need it."""
-        scan = ScanFigures(result)
+        scan = ScanFigures(result, self._gain)
         if not result.trusted:
             return scan
         self._seen, self._sector_deg = scan, result.sector_deg
@@ -61,7 +62,8 @@ class Survey:
     def _scan(self, step: Step, span: Span | None) -> ScanFigures:
         sector_deg = self._sector(step)
         options = {"sector_deg": sector_deg} if sector_deg else {}
-        scan = ScanFigures(self._job.measure(span, averages=step.settings.averages, **options))
+        result = self._job.measure(span, averages=step.settings.averages, **options)
+        scan = ScanFigures(result, self._gain)
         if scan.result.trusted and not step.settings.span_deg:
             self._seen = scan
             if not (step.settings.sector_deg or self._sector_deg):
@@ -88,7 +90,7 @@ class Survey:
         if any("beam_cut_off" in scan.at(row).flags for row in self._rows(step)):
             return True
         return any(
-            reading.figure.value is None
+            reading.figure.value is None and not ceiling_meets(reading.figure, limit)
             for figure, limit in step.limits
             if figure in _NEED_ANGLES
             and all(scan.at(row).trusted for row in named_rows(figure, limit, self.swept_hz))

@@ -10,10 +10,10 @@ import numpy as np
 
 from station.analysis.band import farthest_pair, spread_mm
 from station.analysis.centered import CenteredCut
-from station.analysis.cut import distinct_angles, typical_step
+from station.analysis.cut import arrange, distinct_angles, typical_step
 from station.analysis.field import Field, Seen, smooth_field
 from station.analysis.fit import Center, fit
-from station.analysis.geometry import view_from
+from station.analysis.geometry import view_from, wrap_deg
 from station.analysis.quality import phase_variance
 from station.model.estimate import Estimate, Flag
 from station.model.pattern import FloatArray, Pattern
@@ -38,6 +38,11 @@ _SIDELOBE_REACH = 4.5
 _BACK_LOBE_RAD = math.radians(150)
 #: Power this far under the peak is within the series' own error.
 _FAINTEST = 1e-8
+#: To say that there is no sidelobe, a scan must reach this far on each side: nearly abeam.
+_ABEAM_RAD = math.radians(85)
+#: Noise lifts a magnitude, by 0.1 dB where its power is this many times the magnitudes' variance.
+_CLEAR_MAGNITUDE = 50.0
+_LEVEL_FIGURES = FIGURE_NAMES[:4]
 
 
 class Figure(NamedTuple):
@@ -46,6 +51,45 @@ class Figure(NamedTuple):
     uncertainty: float | None = None
     #: Why there is no value.
     reason: str | None = None
+
+
+class Ceiling(Figure):
+    """A figure with no value, since the scan shows only what it cannot exceed."""
+
+    at_most: float
+
+
+def level_figures(result: PhaseCenter) -> dict[str, Figure]:
+    """The figures that need no phase, and so no phase center that can be trusted."""
+    assert result.pattern is not None
+    if result.trusted:
+        figures = pattern_figures(result.pattern, result)
+        return {name: figures[name] for name in _LEVEL_FIGURES}
+    result = from_the_axis(result)
+    assert result.pattern is not None
+    centered = CenteredCut.of(result.pattern, result)
+    field = _with_draws(centered.field(1.5 * centered.lobe_rad))
+    seen, on_lobe = field.seen_from_axis(), field.on_lobe(centered.cut)
+    left, right = seen.crossings(on_lobe, 0.5)
+    width = beam = sidelobe = back = _beamwidth(centered, field, seen)
+    # Without a whole lobe, there is no telling what is the beam.
+    if width.value is not None:
+        middle_rad = (left + right) / 2
+        centered = replace(centered, beam_rad=float(middle_rad[0]))
+        beam = _measured(np.degrees(middle_rad))
+        beam = beam._replace(value=wrap_deg(math.degrees(centered.beam_rad)))
+        sidelobe = _first_sidelobe(centered, np.max(seen.power * on_lobe, axis=1))
+        back = _front_to_back(centered, seen, magnitudes=True)
+    return dict(zip(_LEVEL_FIGURES, (width, beam, sidelobe, back), strict=True))
+
+
+def from_the_axis(result: PhaseCenter) -> PhaseCenter:
+    """A stand-in for a result that cannot be trusted: its magnitudes alone, seen from the axis."""
+    assert result.pattern is not None
+    pattern = result.pattern.with_values(np.abs(result.pattern.values))
+    row = np.abs(pattern.frequencies_hz - result.frequency_hz).argmin()
+    beam_deg = math.degrees(arrange(pattern.angles_deg, pattern.values[row].real).peak_rad)
+    return replace(result, x_mm=0.0, y_mm=0.0, beam_deg=beam_deg, pattern=pattern, by_frequency=())
 
 
 def pattern_figures(pattern: Pattern, result: PhaseCenter) -> dict[str, Figure]:
@@ -133,10 +177,28 @@ def _first_sidelobe(centered: CenteredCut, peak: FloatArray) -> Figure:
         if at is not None and real[side[at]]:
             tops.append(side[at])
     if len(tops) < (1 if centered.cut.closed else 2):
-        return _unmeasured(
-            "No sidelobe stands clear of the noise on both sides of the beam within the scan."
-        )
+        return _sidelobe_ceiling(centered, float(peak[0]))
     return _measured(10 * np.log10(np.max(level[:, tops] ** 2, axis=1) / peak))
+
+
+def _sidelobe_ceiling(centered: CenteredCut, peak: float) -> Figure:
+    """Where the level falls steadily there is no sidelobe, so any must lie under the rest."""
+    reason = "No sidelobe stands clear of the noise on both sides of the beam within the scan."
+    field = centered.field(_BACK_LOBE_RAD)
+    from_beam_rad = field.smooth.grid_rad - centered.beam_rad
+    level = np.abs(field.smooth.field[0])
+    highest = level + _CLEAR * np.sqrt(field.smooth.field_noise_power()[0])
+    top, ceiling = int(np.argmax(level * field.on_lobe(centered.cut))), _FAINTEST**0.5
+    for side in (np.arange(top, -1, -1), np.arange(top, level.size)):
+        side = side[np.abs(from_beam_rad[side]) <= _BACK_LOBE_RAD]
+        if not side.size or abs(from_beam_rad[side[-1]]) < _ABEAM_RAD:
+            return _unmeasured(reason)
+        rises = (np.diff(level[side]) >= 0) & (level[side[1:]] < level[top] / np.sqrt(2))
+        ceiling = max(ceiling, highest[side[np.argmax(np.append(rises, True)) :]].max())
+    at_most = float(10 * np.log10(ceiling**2 / peak))
+    figure = Ceiling(None, None, f"No sidelobe is distinct, and none is above {at_most:.1f} dB.")
+    figure.at_most = at_most
+    return figure
 
 
 def _next_lobe(level: FloatArray, noise: FloatArray) -> int | None:
@@ -151,7 +213,7 @@ def _next_lobe(level: FloatArray, noise: FloatArray) -> int | None:
     return int(risen[0] + np.argmax(rest[: fallen[0]])) if fallen.size else None
 
 
-def _front_to_back(centered: CenteredCut, seen: Seen) -> Figure:
+def _front_to_back(centered: CenteredCut, seen: Seen, *, magnitudes: bool = False) -> Figure:
     """The level on the beam over that exactly opposite."""
     cut = centered.cut
     from_back = view_from(centered.point_mm, cut.angles_rad, centered.curvature).angles_rad[0]
@@ -179,7 +241,8 @@ def _front_to_back(centered: CenteredCut, seen: Seen) -> Figure:
     picker = back.seen_from_axis().picker(np.zeros(_DRAWS + 1))
     power = np.sum(picker * back.power, axis=1)
     noise = np.sum(picker[0] * back.smooth.field_noise_power()[0])
-    if power[0] < max(_CLEAR**2 * noise, _FAINTEST):
+    lifted = magnitudes * _CLEAR_MAGNITUDE * back.smooth.noise_power()[0]
+    if power[0] < max(_CLEAR**2 * noise, lifted, _FAINTEST):
         return _unmeasured("The level opposite the beam is lost in the noise.")
     front = np.sum(seen.picker(np.full(_DRAWS + 1, centered.beam_rad)) * seen.power, axis=1)
     return _measured(10 * np.log10(front / power))

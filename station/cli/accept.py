@@ -11,7 +11,7 @@ import typer
 
 from station.cli.option_groups import with_option_group
 from station.cli.output import console, failing_with, print_json
-from station.cli.rig_options import RigOptions, terminal_chamber
+from station.cli.rig_options import GainFile, RigOptions, terminal_chamber
 
 if TYPE_CHECKING:
     from station.acceptance.record import Acceptance, Check, StepRecord
@@ -25,16 +25,14 @@ _INDENT = " " * 9
 def accept(
     rig: RigOptions,
     plan: Annotated[Path, typer.Argument(metavar="PLAN", help="The plan's TOML file.")],
-    serial: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="The antenna's serial number.")
-    ] = None,
     operator: Annotated[str | None, typer.Option(metavar="TEXT", help="Who runs the test.")] = None,
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML.")] = None,
+    gain: GainFile = None,
 ) -> None:
     """Run a plan of steps and limits: pass, fail or error."""
     from station.acceptance.running import Trial
 
-    trial = Trial(plan, serial, operator, junit, dry_run=rig.dry_run)
+    trial = Trial(plan, rig.serial, operator, junit, dry_run=rig.dry_run, note=rig.note)
     acceptance, chamber = trial.acceptance, None
     try:
         with (
@@ -42,7 +40,7 @@ def accept(
             trial.recording() as loaded,
             terminal_chamber(rig.load(), rig, dry_run=rig.dry_run) as chamber,
         ):
-            trial.run(loaded, chamber, rig.out)
+            trial.run(loaded, chamber, rig.out, gain)
     finally:
         if chamber and chamber.last and acceptance.outcome != "bad_input":
             with contextlib.suppress(OSError):

@@ -16,6 +16,9 @@ from station.model.outcomes import exit_code_of, outcome_of
 _COMMANDS = {
     "running:align": "Center the antenna on the axis.",
     "running:measure": "Make one scan, and leave the stage alone.",
+    "pattern:pattern": "Take a pattern cut, with its figures.",
+    "pattern:calibrate": "Measure a reference antenna, for gain.",
+    "move:move": "Move the axes, or say where they are.",
     "analyze:analyze": "Find the phase center in a file or a run.",
     "accept:accept": "Run an acceptance plan.",
     "running:resume": "Go on with a run that was broken off.",

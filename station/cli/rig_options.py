@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypedDict
 
 import typer
 
@@ -33,6 +33,9 @@ At = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+GainFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A file from `station calibrate`, for dBi.")
+]
 
 _WATCHABLE_TIME_SCALE = 3.0
 
@@ -50,12 +53,15 @@ def stated_positions(at: list[str] | None) -> dict[str, float]:
     return positions
 
 
+class Labels(TypedDict):
+    serial: str | None
+    note: str | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class RunOptions:
     settings: Settings = None
-    home: Annotated[bool, typer.Option("--home", help="Home the axes before the first scan.")] = (
-        False
-    )
+    home: Annotated[bool, typer.Option("--home", help="Home the axes first.")] = False
     at: At = None
     live: Annotated[bool, typer.Option("--live", help="Serve a live page with a Stop button.")] = (
         False
@@ -64,12 +70,19 @@ class RunOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class RigOptions(RunOptions):
+class ChamberOptions(RunOptions):
     config: ConfigFile = None
     dry_run: DryRun = False
-    out: Annotated[Path | None, typer.Option(metavar="RUN", help="A new folder for the run.")] = (
-        None
-    )
+    serial: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="The antenna's serial number.")
+    ] = None
+    note: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="A remark to store with the run.")
+    ] = None
+
+    @property
+    def labels(self) -> Labels:
+        return {"serial": self.serial, "note": self.note}
 
     def load(self) -> "Config":
         from station.jobs.opening import station_config
@@ -77,9 +90,21 @@ class RigOptions(RunOptions):
         return station_config(self.config, self.settings or (), dry_run=self.dry_run)
 
 
+@dataclass(frozen=True, kw_only=True)
+class RigOptions(ChamberOptions):
+    out: Annotated[Path | None, typer.Option(metavar="RUN", help="A new folder for the run.")] = (
+        None
+    )
+
+
 @contextlib.contextmanager
 def terminal_chamber(
-    config: "Config", options: RunOptions, *, dry_run: bool, resumed: "Run | None" = None
+    config: "Config",
+    options: RunOptions,
+    *,
+    dry_run: bool,
+    resumed: "Run | None" = None,
+    must_ask: bool = False,
 ) -> Iterator["Chamber"]:
     """A chamber that shows its runs on the terminal. Its first job opens the instruments."""
     from station.cli.terminal import Terminal, operator_is_there
@@ -89,7 +114,7 @@ def terminal_chamber(
         paced = config.simulation.model_copy(update={"time_scale": _WATCHABLE_TIME_SCALE})
         config = config.model_copy(update={"simulation": paced})
     terminal = Terminal()
-    ask = terminal.ask if operator_is_there() else None
+    ask = terminal.ask if must_ask or operator_is_there() else None
     with contextlib.ExitStack() as stack:
         stack.enter_context(terminal.showing())
         chamber = stack.enter_context(

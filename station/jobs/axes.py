@@ -19,7 +19,9 @@ def to_home(mover: Mover, asked: bool) -> bool:
 class Axes:
     """`requests` names the axes that are to be homed. It is emptied once that has been done."""
 
-    def __init__(self, config: Config, context: Context, rig: Rig, requests: list[str]) -> None:
+    def __init__(
+        self, config: Config, context: Context, rig: Rig, requests: list[str], *, parks: bool = True
+    ) -> None:
         self._config, self._context, self._rig, self._requests = config, context, rig, requests
         self._asked = [
             mover for name, mover in rig.movers.items() if to_home(mover, name in requests)
@@ -27,8 +29,8 @@ class Axes:
         #: Those that homing may move, and those too whose place the operator has stated.
         self.homed = homing.homed_with(self._asked, rig.movers.values())
         self.renewed = [m for m in rig.movers.values() if m in self.homed or m.stated is not None]
-        self.parking_deg = config.turntable.park_deg
-        if self.parking_deg is None and (table := rig.table).info.restarted:
+        self.parking_deg = config.turntable.park_deg if parks else None
+        if parks and self.parking_deg is None and (table := rig.table).info.restarted:
             # Unless it is homed first, the next connection will count from where it stands.
             self.parking_deg = table.clipped(
                 table.plan.to_station(0.0) if table.info.homed else 0.0
@@ -81,3 +83,15 @@ class Axes:
             with self._context.spending("parking the table"):
                 table.move(place)
             table.reference.park(table.plan.to_controller(table.position))
+
+
+def leave_table(context: Context, table: Mover) -> None:
+    """Where it stands. If its controller forgets, the next connection takes it up from there."""
+    if not (table.info.restarted and table.homed):
+        return
+    table.reference.park(table.plan.to_controller(table.position))
+    if not table.is_at(table.plan.to_station(0.0)):
+        context.notice(
+            f"The table stays at {table.position:z.2f}°, which its controller will forget. The "
+            f"station has noted it: if anything else turns the table, say so with {table.at_flag}."
+        )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -16,10 +17,16 @@ from station.hardware.ledger import Ledger, state_folder
 from station.hardware.locks import locked
 from station.hardware.rig import Rig
 from station.hardware.supervisor import Supervisor
-from station.jobs.axes import Axes
+from station.jobs.axes import Axes, leave_table
+from station.jobs.calibrate import calibrate
+from station.jobs.calibration import check_replaceable, read_calibration
+from station.jobs.gain_table import read_gain_table
 from station.jobs.job import Job
+from station.jobs.move import move
+from station.jobs.pattern import chosen_grid, resume_pattern, take_pattern
 from station.model import views
 from station.model.errors import InputError, StationError, Stopped
+from station.model.kinematics import TABLE
 from station.model.result import PhaseCenter
 from station.model.summary import Alignment, Truth
 from station.runs import Run, resuming
@@ -31,11 +38,21 @@ if TYPE_CHECKING:
     from station_simulators.rig import SimulatedRig
 
 Ask = Callable[[str], str]
-RESUMABLE_JOBS = ("align", "measure")
+RESUMABLE_JOBS = ("align", "measure", "pattern")
+#: A move's purpose is to leave the table somewhere, and a check undoes its own moves.
+_UNPARKED_JOBS = ("move", "check")
+
+
+def as_text(given: object) -> str | None:
+    """Bytes of a command line that are not valid text could not be stored."""
+    return None if given is None else str(given).encode(errors="backslashreplace").decode()
 
 
 class Chamber:
-    """Made by `station.connect`. Each job is a run of its own, unless inside `job`."""
+    """Made by `station.connect`. Each job is a run of its own, unless inside `job`.
+
+    Every job takes the run's folder as `out`, and a `serial` and a `note` to store with it.
+    """
 
     def __init__(
         self,
@@ -58,6 +75,8 @@ class Chamber:
         self._operator, self._resumed = ask, resumed
         self._job: Job | None = None
         self._homing = [name for name, table in config.axes().items() if home or table.home]
+        self._home_asked = home
+        self._labels: dict[str, Any] = {}
         self._resources = contextlib.ExitStack()
         try:
             self._build()
@@ -83,44 +102,149 @@ class Chamber:
         """Stop the running job as Ctrl+C would. Safe from any thread."""
         self.context.interlock.trip(reason)
 
-    def align(self, out: str | Path | None = None) -> Alignment:
-        """Center the antenna. Not converging is an outcome; a fault raises."""
-        with self.job("align", out) as job:
-            ending = job.align()
-        # Inside a longer job the run has not ended yet.
-        return self.last or ending
+    def align(
+        self,
+        out: str | Path | None = None,
+        *,
+        confirm: bool = False,
+        serial: str | None = None,
+        note: str | None = None,
+    ) -> Alignment:
+        """Center the antenna. Not converging is an outcome; a fault raises.
+
+        With `confirm`, the `ask` of `connect` is asked before each stage move.
+        """
+        facts = {"confirm": True} if confirm else {}
+        with self.job("align", out, facts=facts, serial=serial, note=note) as job:
+            job.confirm_moves |= confirm
+            job.align()
+        return self._ending(job)
 
     def measure(
-        self, out: str | Path | None = None, *, span_deg: tuple[float, float] | None = None
+        self,
+        out: str | Path | None = None,
+        *,
+        span_deg: tuple[float, float] | None = None,
+        serial: str | None = None,
+        note: str | None = None,
     ) -> PhaseCenter:
         """One scan and its result. The stage stays put."""
-        with self.job("measure", out) as job:
+        with self.job("measure", out, serial=serial, note=note) as job:
             return job.measure(span_deg)
 
+    def pattern(
+        self,
+        out: str | Path | None = None,
+        *,
+        span_deg: tuple[float, float] | None = None,
+        step_deg: float | None = None,
+        gain: str | Path | None = None,
+        serial: str | None = None,
+        note: str | None = None,
+    ) -> Alignment:
+        """One cut on a regular grid, by default a whole turn. Gives `pattern` and `figures`.
+
+        With the file of a calibration as `gain`, it gives the realized gain too.
+        """
+        calibration = None if gain is None else read_calibration(gain)
+        with self.job("pattern", out, serial=serial, note=note) as job:
+            grid = chosen_grid(job, span_deg, step_deg)
+            take_pattern(job, grid, calibration, dry_run=self.dry_run)
+        return self._ending(job)
+
+    def calibrate(
+        self,
+        reference: str | Path,
+        out: str | Path,
+        *,
+        serial: str | None = None,
+        note: str | None = None,
+    ) -> Alignment:
+        """Scan the antenna whose gain table is `reference`, and write the file `out`."""
+        table = read_gain_table(reference)
+        check_replaceable(Path(out))
+        with self.job("calibrate", serial=serial, note=note) as job:
+            calibrate(job, table, Path(out), dry_run=self.dry_run)
+        return self._ending(job)
+
+    def move(
+        self,
+        out: str | Path | None = None,
+        *,
+        table_deg: float | None = None,
+        x_mm: float | None = None,
+        y_mm: float | None = None,
+        serial: str | None = None,
+        note: str | None = None,
+    ) -> Alignment:
+        """Send axes to these readings and leave them there. Gives `positions` and one `sweep`.
+
+        With no target nothing moves, unless `connect` was told to home.
+        """
+        given = {TABLE: table_deg, "stage.x": x_mm, "stage.y": y_mm}
+        targets = {name: target for name, target in given.items() if target is not None}
+        # `home = true` in a file is no reason to move for one who only asks where the axes are.
+        requests = self._homing if targets or self._home_asked else []
+        with self._run("move", out, {}, serial, note, requests) as job:
+            move(job, targets, homing=bool(requests))
+            leave_table(self.context, self.rig.table)
+        return self._ending(job)
+
     def perform(self, name: str, out: str | Path | None = None) -> Alignment:
-        """Run "align" or "measure" as a whole run, and return how it ended."""
+        """Run one of `RESUMABLE_JOBS` as a whole run, or go on with it, and return how it ended."""
+        resumed = self._resumed
+        if name == "align":
+            return self.align(out, confirm=resumed is not None and "confirm" in resumed.facts)
+        if name == "pattern" and resumed is None:
+            return self.pattern(out)
         with self.job(name, out) as job:
-            job.align() if name == "align" else job.measure()
+            if name == "pattern" and resumed:
+                resume_pattern(job, resumed, homing=bool(self._homing))
+            else:
+                job.measure()
         assert self.last is not None
         return self.last
 
-    @contextlib.contextmanager
     def job(
         self,
         name: str = "script",
         out: str | Path | None = None,
         *,
         facts: Mapping[str, Any] | None = None,
-    ) -> Iterator[Job]:
+        serial: str | None = None,
+        note: str | None = None,
+    ) -> contextlib.AbstractContextManager[Job]:
         """One run, however many steps it takes. Any exception stops every axis.
 
         `facts` are stored as by `Job.add_fact`, before any instrument can fail.
         """
+        return self._run(name, out, facts or {}, serial, note, self._homing)
+
+    def _ending(self, job: Job) -> Alignment:
+        # Inside a longer job the run has not ended yet.
+        return self.last or replace(job.summary(), **self._labels)
+
+    @contextlib.contextmanager
+    def _run(
+        self,
+        name: str,
+        out: str | Path | None,
+        facts: Mapping[str, Any],
+        serial: str | None,
+        note: str | None,
+        to_home: list[str],
+    ) -> Iterator[Job]:
+        given = {"serial": as_text(serial), "note": as_text(note)}
+        labels = {key: text for key, text in given.items() if text is not None}
         if self._job is not None:
+            self._labels |= labels
+            for key, text in labels.items():
+                self._job.add_fact(key, text)
             yield self._job
             return
         context, resumed = self.context, self._resumed
         self._resumed, self.last, self.resumable = None, None, name in RESUMABLE_JOBS
+        self._labels = {key: resumed.facts.get(key) for key in given} if resumed else labels
         with context.supervisor.running(self._halt) as interlock:
             folder = resumed.folder if resumed else self._create_run(name, out)
             with locked("The run", str(folder)):
@@ -144,13 +268,11 @@ class Chamber:
                 self.listen(job.collect_warning)
                 try:
                     self._events.emit(RunStarted(folder, name, self.dry_run))
-                    for key, value in (facts or {}).items():
+                    for key, value in facts.items():
                         job.add_fact(key, value)
                     self.rig.open()
-                    axes = Axes(self.config, context, self.rig, self._homing)
-                    # A check asks before each of its moves, and undoes them itself.
-                    axes.parking_deg = None if name == "check" else axes.parking_deg
-                    job.prepare(axes)
+                    parks = name not in _UNPARKED_JOBS
+                    job.prepare(Axes(self.config, context, self.rig, to_home, parks=parks))
                     yield job
                     interlock.check()
                     job.finish()
@@ -191,6 +313,7 @@ class Chamber:
             "created": timestamp(),
             "version": version("phase-center-station"),
             "config": self.config.model_dump(mode="json"),
+            **self._labels,
         }
         return create_run(Path(out) if out else None, Path(self.config.chamber.runs_folder), facts)
 
@@ -231,7 +354,7 @@ class Chamber:
         for trouble in filter(None, (*troubles, unrestored, store.wire_log_trouble())):
             context.notice(trouble, warning=True)
         try:
-            self.last = last = job.summary()
+            self.last = last = replace(job.summary(), **self._labels)
             summary = last.to_dict()
             self._events.emit(RunEnded(last.outcome, last.message, summary, last.chamber_time_s))
         finally:
@@ -241,7 +364,8 @@ class Chamber:
                 store.close(restored=self.rig.receiver.restored, lost_axes=self.rig.lost_axes())
             except StationError as storage:
                 error = error or storage
-        if self.config.chamber.report:
+        # A report could show nothing of a move.
+        if self.config.chamber.report and not job.ending.sweep:
             try:
                 views.write_report(job.folder)
             except Exception as failure:

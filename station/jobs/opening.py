@@ -51,12 +51,17 @@ def finished_alignment(run: Run, config: Config | None = None) -> Alignment | No
     """How a run ended, if there is nothing left to resume."""
     if run.facts["job"] not in RESUMABLE_JOBS:
         raise InputError(
-            f"{run.folder} is a run of {run.facts['job']!r}, and only align and measure resume. "
-            "Start it again."
+            f"{run.folder} is a run of {run.facts['job']!r}, and only align, measure and "
+            "pattern resume. Start it again."
         )
+    if run.facts["job"] == "pattern" and "grid" not in run.facts:
+        raise InputError(f"{run.folder} ended before its pattern had begun. Start it again.")
     if run.outcome not in ("converged", "measured") or config not in (None, stored_config(run)):
         return None
-    return Alignment.from_dict(run.attempts[-1]["summary"] | {"run": run.folder})
+    pattern = run.pattern() if run.facts["job"] == "pattern" else None
+    return Alignment.from_dict(
+        run.attempts[-1]["summary"] | {"run": run.folder, "pattern": pattern}
+    )
 
 
 def stored_config(run: Run, overrides: Overrides = ()) -> Config:

@@ -2,18 +2,45 @@
 
 from __future__ import annotations
 
+import cmath
 import dataclasses
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from station.model import views
 from station.model.outcomes import exit_code_of
+from station.model.pattern import Pattern
 from station.model.result import PhaseCenter
+
+#: Stands for a magnitude of zero, whose level JSON could not hold.
+_LEAST_MAGNITUDE = 1e-20
+
+
+def level_db(value: complex) -> float:
+    return 20 * math.log10(max(abs(value), _LEAST_MAGNITUDE))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Findings:
+    """What only some jobs give. The JSON leaves out those that are None."""
+
+    #: After a move: where each axis stands, and the sweep taken there, as a pattern of one angle.
+    positions: dict[str, float] | None = None
+    sweep: Pattern | None = field(default=None, compare=False)
+    #: A pattern's figures by name, each a `value` and `uncertainty`, or a `reason` and `at_most`.
+    figures: dict[str, dict[str, Any]] | None = None
+    #: The peak's realized gain at each swept frequency, as `frequencies_hz` and `gain_dbi`.
+    gain: dict[str, list[float | None]] | None = None
+    #: A pattern's S21 on its grid. It is too large for the JSON, and the run gives it again.
+    pattern: Pattern | None = field(default=None, compare=False)
+    #: The file that a calibration has written.
+    calibration: str | None = None
 
 
 @dataclass(frozen=True)
-class Ending:
+class Ending(_Findings):
     outcome: str
     message: str
     configuration_lines: tuple[str, ...] = ()
@@ -28,7 +55,7 @@ class Truth:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Alignment:
+class Alignment(_Findings):
     outcome: str
     message: str
     scans: int
@@ -44,6 +71,8 @@ class Alignment:
     configuration_lines: tuple[str, ...] = ()
     #: About the rig and the run; the result has its own.
     warnings: tuple[str, ...] = ()
+    serial: str | None = None
+    note: str | None = None
 
     @property
     def converged(self) -> bool:
@@ -63,9 +92,12 @@ class Alignment:
             "result": self.result and self.result.to_dict(),
             "configuration_lines": list(self.configuration_lines),
             "warnings": list(self.warnings),
+            "truth": self.truth and dataclasses.asdict(self.truth),
+            "sweep": self.sweep and _plain_sweep(self.sweep),
+            "pattern": None,
         }
-        truth = plain.pop("truth")
-        return plain | ({"truth": dataclasses.asdict(truth)} if truth else {})
+        optional = {"truth", "serial", "note", *(f.name for f in dataclasses.fields(_Findings))}
+        return {k: v for k, v in plain.items() if v is not None or k not in optional}
 
     @classmethod
     def from_dict(cls, plain: dict[str, Any]) -> Alignment:
@@ -76,5 +108,22 @@ class Alignment:
             "truth": Truth(**plain["truth"]) if "truth" in plain else None,
             "configuration_lines": tuple(plain["configuration_lines"]),
             "warnings": tuple(plain["warnings"]),
+            "sweep": _sweep_of(plain["sweep"]) if "sweep" in plain else None,
         }
         return cls(**values)
+
+
+def _plain_sweep(sweep: Pattern) -> dict[str, Any]:
+    values = sweep.values[:, 0].tolist()
+    return {
+        "angle_deg": float(sweep.angles_deg[0]),
+        "frequencies_hz": sweep.frequencies_hz.tolist(),
+        "level_db": [level_db(value) for value in values],
+        "phase_deg": [math.degrees(cmath.phase(value)) for value in values],
+    }
+
+
+def _sweep_of(plain: dict[str, Any]) -> Pattern:
+    pairs = zip(plain["level_db"], plain["phase_deg"], strict=True)
+    values = [[cmath.rect(10 ** (db / 20), math.radians(deg))] for db, deg in pairs]
+    return Pattern([plain["angle_deg"]], plain["frequencies_hz"], values)

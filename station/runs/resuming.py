@@ -20,11 +20,12 @@ from station_drivers import PositionLost
 #: Keys that say what a stored sweep, angle or position means, or which point is being sought.
 _FIXED_KEYS = (
     *("chamber.range_m", "vna.parameter", "vna.channel", "vna.conjugate"),
-    *("vna.start_hz", "vna.stop_hz", "vna.points"),
+    *("vna.start_hz", "vna.stop_hz", "vna.points", "vna.multiplier", "vna.offset_hz"),
     *("analysis.method", "analysis.sector_deg", "analysis.weights", "analysis.*_hz"),
+    "analysis.beam_deg",
     *("*.axis", "*.reversed", "*.zero_deg", "*.zero_mm", "*_per_unit", "stage.?"),
     *("simulation.antenna", "simulation.offset_mm", "simulation.beam_deg"),
-    *("simulation.conjugated", "simulation.table_reversed"),
+    *("simulation.conjugated", "simulation.table_reversed", "simulation.gain_dbi"),
 )
 
 

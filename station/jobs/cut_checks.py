@@ -1,0 +1,71 @@
+"""A cut passes most angles only once, so these look for a signal that changed along the way."""
+
+import contextlib
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from station.analysis.grid import on_grid
+from station.model.errors import InputError, StationError
+from station.model.pattern import Pattern
+from station.model.scan_plan import Span
+
+#: No antenna falls by this ratio of power within two sweeps, into noise, and stays there.
+_CLIFF = 10 ** (15 / 10)
+#: Noise is less alike than this from one sweep to the next, given this many sweeps to tell by.
+_NOISE_LIKENESS, _FEWEST_IN_TAIL = 0.5, 8
+#: Two scans of the same angles may differ in level by this much, beside their noise.
+_SAME_LEVEL_DB = 0.5
+_ANEW = "This run cannot be mended: take the pattern again."
+
+
+def check_scans(scans: Sequence[Pattern], span_deg: Span, step_deg: float) -> None:
+    """Of one cut, with their samples in the order in which they were taken."""
+    for scan in scans:
+        if (angle_deg := _cliff_deg(scan)) is not None:
+            raise StationError(
+                f"The signal vanished at {angle_deg:z.1f}° and did not come back. Check the RF "
+                f"cables, their connectors, and that the source is on. {_ANEW}"
+            )
+    for earlier, later in combinations(scans, 2):
+        # A scan may have broken off before it reached an angle of the grid.
+        with contextlib.suppress(InputError):
+            if change_db := _change_db(earlier, later, span_deg, step_deg):
+                raise StationError(
+                    f"The level differs by {change_db:+.1f} dB from that before the break, at the "
+                    f"same angles. The antenna, a cable or the power has changed. {_ANEW}"
+                )
+
+
+def _cliff_deg(scan: Pattern) -> float | None:
+    power = np.mean(np.abs(scan.values) ** 2, axis=0)
+    still_to_come = np.maximum.accumulate(power[::-1])[::-1]
+    falls = np.flatnonzero(power[:-2] > _CLIFF * still_to_come[2:])
+    falls = falls[falls + 2 + _FEWEST_IN_TAIL <= power.size]
+    if not falls.size:
+        return None
+    tail = scan.values[:, falls[-1] + 2 :]
+    likeness = np.abs(np.vdot(tail[:, :-1], tail[:, 1:]))
+    noise = likeness <= _NOISE_LIKENESS * np.sum(np.abs(tail) ** 2)
+    return float(scan.angles_deg[falls[-1]]) if noise else None
+
+
+def _change_db(earlier: Pattern, later: Pattern, span_deg: Span, step_deg: float) -> float | None:
+    """None where they agree, or share no angle."""
+    one, other = (on_grid(scan, span_deg, step_deg) for scan in (earlier, later))
+    shared, first, second = np.intersect1d(one.angles_deg, other.angles_deg, return_indices=True)
+    if not shared.size:
+        return None
+    before, after = (
+        float(np.sqrt(np.mean(np.abs(values) ** 2))) + 1e-30
+        for values in (one.values[:, first], other.values[:, second])
+    )
+    allowed = (10 ** (_SAME_LEVEL_DB / 20) - 1) * before + max(map(_noise, (earlier, later)))
+    return float(20 * np.log10(after / before)) if abs(after - before) > allowed else None
+
+
+def _noise(scan: Pattern) -> float:
+    """About the rms of one sample's, from the roughness of the level."""
+    bends = np.abs(np.diff(np.abs(scan.values), 2, axis=1))
+    return float(np.median(bends)) if bends.size else 0.0
