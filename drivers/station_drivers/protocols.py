@@ -82,7 +82,7 @@ class AxisInfo:
     """Lengths are in the axis's unit, times in seconds. None means that it cannot be asked."""
 
     identity: str
-    #: The read-back of a finished move is within this of its target.
+    #: The read-back of a finished move is within this of its target, but see `landing_error`.
     resolution: float
     top_speed: float | None = None
     acceleration: float | None = None
@@ -107,6 +107,10 @@ class AxisInfo:
     absolute: bool = False
     #: For a table that can stand on either side of a home switch which it seeks one way only.
     home_switch: HomeSwitch | None = None
+    #: How far a move may pass its target before it comes back, as to take up backlash.
+    overshoot: float = 0.0
+    #: How far from its target a move may end, if a dead band or coasting exceeds `resolution`.
+    landing_error: float = 0.0
 
 
 @dataclass(frozen=True)

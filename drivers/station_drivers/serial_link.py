@@ -15,6 +15,7 @@ from station_drivers.settings import AxisSettings
 # A blocked read looks up this often to see whether a stop was sent.
 _SLICE_S = 0.02
 _MOST_BUFFERED = 1 << 20
+_MOST_FIRST_HEARD = 512
 _WIRE_ERRORS = (OSError, ValueError, TypeError, AttributeError)
 
 
@@ -31,6 +32,7 @@ class SerialLink:
     ) -> None:
         self.clock = links.clock
         self.address = settings.port
+        self.model = model
         self.label = f"The {settings.name} ({model}) at {settings.port}"
         self.timeout_s = settings.timeout_s
         self.baud_rate = settings.baud_rate or baud_rate
@@ -44,6 +46,10 @@ class SerialLink:
         self._halted = False
         self._stopping = False
         self.dropped = False
+        #: The first bytes since the port was opened.
+        self.first_heard = b""
+        #: Set by the driver once a reply has had the form that it expects.
+        self.understood = False
 
     @property
     def is_open(self) -> bool:
@@ -73,7 +79,7 @@ class SerialLink:
         if isinstance(tcp := getattr(port, "_socket", None), socket.socket):
             # Otherwise a stop can wait 40 ms for the last command's acknowledgement.
             tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._port, self.dropped = port, False
+        self._port, self.dropped, self.first_heard = port, False, b""
         self._buffer.clear()
         self._log(self.address, "!", b"opened")
 
@@ -156,8 +162,8 @@ class SerialLink:
         if self._buffer:
             raise self.garbled(bytes(self._buffer), "a complete reply")
         raise LinkError(
-            f"{self.label} does not answer. Check its power, the cable, the port name and the "
-            f"baud rate ({self.baud_rate})."
+            f"{self.label} does not answer. Check its power, the cable, the baud rate "
+            f"({self.baud_rate}), and that `driver`, `port` and `axis` are those of this device."
         )
 
     def _fill(self, timeout_s: float) -> bool:
@@ -167,6 +173,7 @@ class SerialLink:
             data = self._receive(block=time.monotonic() < give_up)
             if data:
                 self._log(self.address, "<", data)
+                self.first_heard += data[: _MOST_FIRST_HEARD - len(self.first_heard)]
                 self._buffer += data
                 del self._buffer[:-_MOST_BUFFERED]
                 return True

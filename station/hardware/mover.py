@@ -28,6 +28,7 @@ _STALLED_S = 5.0
 _FRESH_S = 1.0
 _FELL_SHORT = "did not end a move as it should"
 _RESTARTED = "has restarted or been in alarm"
+_NOISE_OR_PUSH = "Either noise has spoilt a reply, or something else is moving it."
 # Deadlines allow for an axis this slow, in units a second, if nobody says how fast it is.
 _SLOWEST = 0.5
 
@@ -122,6 +123,11 @@ class Mover:
 
     @property
     def tolerance(self) -> float:
+        """How far from its target a move may end."""
+        return max(self._reading_error, 1.01 * self.info.landing_error)
+
+    @property
+    def _reading_error(self) -> float:
         return 1.01 * self.info.resolution + 0.002
 
     def connect(self) -> None:
@@ -134,7 +140,7 @@ class Mover:
             supervisor.ledger.write(*key, AxisRecord(None, _RESTARTED))
             raise
         self.reference = Reference(
-            supervisor.ledger, key, self.info, self.plan.rotary, self.tolerance
+            supervisor.ledger, key, self.info, self.plan.rotary, self._reading_error
         )
         supervisor.references[self.name] = self.reference
         if self.limits[0] >= self.limits[1]:
@@ -278,7 +284,7 @@ class Mover:
         found, move = self._read(), self._move
         now = self._context.clock.now()
         if not self._plausible(found.value):
-            raise LinkError(self._jumped(found.value) + " Check the cable.")
+            raise LinkError(f"{self._jumped(found.value)} {_NOISE_OR_PUSH}")
         if move is None:
             self.position, self._read_s = found.value, now
             return found
@@ -371,14 +377,16 @@ class Mover:
     def _plausible(self, value: float) -> bool:
         if self.info.manual:
             return True
-        slack = 2 * self.tolerance
         if self._move is None:
-            return abs(value - self.position) <= slack
+            return abs(value - self.position) <= 2 * self._reading_error
+        slack = 2 * self.tolerance
         low, high = sorted((self.position, self._move.target))
         reach = math.inf
         if self.info.reports_in_motion and self.info.sets_speed and self._known_speed():
             reach = 1.5 * self.speed * (self._context.clock.now() - self._read_s + 0.5)
-        return low - slack <= value <= high + slack and abs(value - self.position) <= reach + slack
+        # Backlash is taken up after a stop too, and so can lead out of either end.
+        beyond = max(low - value, value - high) - self.info.overshoot
+        return beyond <= slack and abs(value - self.position) <= reach + slack
 
     def _jumped(self, value: float) -> str:
         unit = self.plan.unit
@@ -406,10 +414,10 @@ class Mover:
 
     def _read_twice(self) -> AxisReading:
         first, second = self._read(), self._read()
-        if not first.moving and abs(first.value - second.value) > 2 * self.tolerance:
+        if not first.moving and abs(first.value - second.value) > 2 * self._reading_error:
             raise LinkError(
                 f"{self.label} read {first.value:g} and then {second.value:g} at rest. "
-                "Check the cable, and that nothing else is moving it."
+                + _NOISE_OR_PUSH
             )
         return second
 

@@ -107,7 +107,8 @@ def test_a_wrong_baud_rate_is_suspected_from_silence_or_noise(heard):
         port.simulator.receive = lambda data: heard and port.wire.send(heard)
         with pytest.raises(LinkError, match=r"baud rate \(9600\)"):
             port.build(baud_rate=9600).connect()
-        assert port.server.now() < 20
+        # Silence may be a boot loader's, which is given 12 s more.
+        assert port.server.now() < (10 if heard else 22)
 
 
 def test_replies_are_put_together_and_logged(echo):

@@ -65,6 +65,7 @@ class Conversation:
         if not (match := question.match(reply)):
             raise self.link.garbled(reply, f"the reply to {question.text.strip()}")
         self._owed.clear()
+        self.link.understood = True
         return match
 
     def replies(self, timeout_s: float | None = None) -> Iterator[str]:
@@ -116,5 +117,6 @@ class Conversation:
         for index, question in enumerate(self._owed):
             if question.match(reply):
                 del self._owed[: index + 1]
+                self.link.understood = True
                 return True
         return False

@@ -51,6 +51,7 @@ class _Tally(Conversation):
         if not (match := re.fullmatch(form, reply, re.ASCII)):
             self.disturbed = True
             raise self.link.garbled(reply, f"the reply to {text.strip()!r} that the options give")
+        self.link.understood = True
         return match
 
     def clear(self) -> None:

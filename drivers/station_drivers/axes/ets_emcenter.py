@@ -35,16 +35,18 @@ _FAULT_BITS = {
     4: "it moves the wrong way",
     5: "it met a limit switch",
 }
+_CHECK_PANEL = "Check the settings and limits on its panel."
+_CHECK_AXIS = "Check that `axis` names the slot of an EMControl card, and a device on it."
 _REFUSALS = {
-    1: "unknown command",
-    2: "target too high",
-    3: "target too low",
-    4: "busy scanning",
-    11: "bad value",
-    21: "empty slot",
-    305: "no such device",
-    350: "beyond the lower limit",
-    351: "beyond the upper limit",
+    1: ("unknown command", _CHECK_AXIS),
+    2: ("target too high", _CHECK_PANEL),
+    3: ("target too low", _CHECK_PANEL),
+    4: ("busy scanning", "Stop the scan on its panel."),
+    11: ("bad value", _CHECK_PANEL),
+    21: ("empty slot", _CHECK_AXIS),
+    305: ("no such device", _CHECK_AXIS),
+    350: ("beyond the lower limit", _CHECK_PANEL),
+    351: ("beyond the upper limit", _CHECK_PANEL),
 }
 
 
@@ -102,6 +104,8 @@ class EtsEmCenter(PolledAxis):
                 failures.append(error)
         self._form = _FORMS[0]
         self._stop_command = self._framed("ST")
+        # An ERROR fits every question, and so does not show that this is the right card.
+        self._link.understood = bool(re.search(_IDENTITY.encode(), self._link.first_heard))
         # Silence in one form says more than the other form's being unknown.
         raise next((error for error in failures if isinstance(error, LinkError)), failures[0])
 
@@ -180,10 +184,9 @@ class EtsEmCenter(PolledAxis):
             if (reply := self._exchange(command, form))["error"] != _UNKNOWN_COMMAND:
                 break
         if reply["error"]:
-            meaning = _REFUSALS.get(int(reply["error"]), "see its manual")
+            meaning, remedy = _REFUSALS.get(int(reply["error"]), ("see its manual", _CHECK_PANEL))
             raise refusal(
-                f"{self._label} refused `{command}` with {reply[0]} ({meaning}). Check `axis` "
-                "and the limits set on its panel."
+                f"{self._label} refused `{command}` with {reply[0]} ({meaning}). {remedy}"
             )
         return reply[0]
 

@@ -143,10 +143,15 @@ class Grbl:
 
     def _setting(self, first: int) -> float:
         number = first + self._index
-        value = self._board.profile.settings.get(number, 0.0)
-        if value <= 0:
+        profile = self._board.profile
+        if profile.firmware == "FluidNC" and number not in profile.settings:
+            raise SettingsError(
+                f"{self._board.link.label} runs FluidNC {profile.version}, which does not list "
+                f"${number} for axis {self._letter}. Update it to 3.9.6 or later."
+            )
+        if (value := profile.settings.get(number, 0.0)) <= 0:
             raise SettingsError(
                 f"{self._board.link.label} has no usable ${number} for axis {self._letter}. "
-                "Set its steps, top rate and acceleration; FluidNC may need an update to list them."
+                "Set its steps, top rate and acceleration."
             )
         return value

@@ -20,6 +20,7 @@ from station_drivers.axes.grbl_dialogue import (
 )
 from station_drivers.axes.grbl_replies import Profile, Report, parse_profile
 from station_drivers.axes.grbl_stop import STARTING_S, Stop
+from station_drivers.axes.stranger import naming_a_stranger
 from station_drivers.errors import (
     InstrumentError,
     LinkError,
@@ -90,10 +91,10 @@ class Board:
 
     def open(self) -> None:
         """Leaves the controller at rest, since in motion it will not say what it is."""
-        self.link.open()
         self._dialogue.in_step = self._just_homed = False
         self._offset, restarts = None, self._dialogue.restarts
-        report = self._come_to_rest(1.5 * self.link.timeout_s)
+        with naming_a_stranger(self.link):
+            report = self._first_report()
         self.restarted = self._dialogue.restarts > restarts
         alarmed = report.state == "Alarm"
         if alarmed:
@@ -119,6 +120,17 @@ class Board:
         unhomed = alarmed or (tells_homed and second.unhomed)
         self.unhomed = set(self.names) if unhomed and not self.may_unlock else set()
         self._lost.clear()
+
+    def _first_report(self) -> Report:
+        link, may_be_booting = self.link, not self.link.is_open
+        link.open()
+        try:
+            return self._come_to_rest(1.5 * link.timeout_s)
+        except LinkError:
+            silent = may_be_booting and not (link.first_heard or link.dropped)
+            if not (silent and self._dialogue.outwait_boot_loader()):
+                raise
+        return self._come_to_rest(1.5 * link.timeout_s)
 
     def index_of(self, letter: str) -> int:
         letters = self.profile.letters[: self._axis_count]

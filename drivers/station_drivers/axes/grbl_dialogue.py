@@ -18,6 +18,8 @@ RESET = b"\x18"
 POLL_S = 0.1
 #: Longer than any reply is late.
 PATIENCE_S = 14.0
+# A Mega's boot loader was seen to stay for about 9 s once it had been sent something.
+_BOOT_LOADER_S = 12.0
 
 #: States in which the controller may leave lines unread.
 DEAF = ("Run", "Hold", "Door", "Sleep", "Home", "Tool")
@@ -81,7 +83,7 @@ class Dialogue:
         lines = self._lines()
         while not (line := next(lines)).removeprefix("[").startswith(answer):
             if report := parse_report(line):
-                self.glimpse = report
+                self.glimpse, self.link.understood = report, True
                 if report.state in deaf:
                     return report
             elif is_outdated(line):
@@ -108,6 +110,12 @@ class Dialogue:
                 clock.sleep(POLL_S)
             if clock.now() > deadline + PATIENCE_S and not self.in_step:
                 raise self.link.garbled("", "'ok'")
+
+    def outwait_boot_loader(self) -> bool:
+        """Keep silent, since every byte starts its wait anew. Returns whether anything came."""
+        # It has swallowed all that was sent, so the next banner is a restart's.
+        self._banners_owed, self._probed, self.wants_reset = 0, False, False
+        return self.link.has_input(_BOOT_LOADER_S)
 
     def reopen_if_dropped(self) -> None:
         if self.link.dropped:

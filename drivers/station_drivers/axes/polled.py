@@ -10,6 +10,7 @@ from typing import TypeVar
 from pydantic import ValidationError
 
 from station_drivers.axes.conversation import Conversation, Reader
+from station_drivers.axes.stranger import naming_a_stranger
 from station_drivers.errors import (
     Halted,
     InstrumentError,
@@ -107,7 +108,8 @@ class PolledAxis(ABC):
         if self._link.dropped:
             self._link.close()
         self._link.open()
-        info = self._identify()
+        with naming_a_stranger(self._link):
+            info = self._identify()
         self._port.users.add(self)
         self._homed, self._can_home = info.homed, info.can_home
         if info.top_speed and info.acceleration:

@@ -1,12 +1,15 @@
 """The azimuth of any rotator that Hamlib's rotctld serves."""
 
 import dataclasses
+import math
 import re
+import statistics
 
 from pydantic import Field
 
 from station_drivers.axes.conversation import NUMBER, lines_ending
 from station_drivers.axes.polled import PolledAxis, fixed, read_axis, read_options
+from station_drivers.axes.rotctld_rest import RestWatch
 from station_drivers.errors import InstrumentError, LinkError, MotionFault, SettingsError
 from station_drivers.links import Links
 from station_drivers.protocols import AxisInfo, AxisStatus
@@ -19,12 +22,20 @@ _DUMMY_MODEL = 1
 _PASSING_ERRORS = {-5, -6, -8}
 _STALL_S = 5.0
 _ASTRAY_DEG = 5.0
+# Most rotators read whole degrees, and may be off by one either way.
+_USUAL_RESOLUTION_DEG = 1.0
+# A stock K3NG controller's dead band of 3°, and such a reading's error on top.
+_USUAL_LANDING_DEG = 5.0
+# Allowed for a rotator to release its brake and get going.
+_STARTING_S = 3.0
+# On connecting. Jitter seldom gives so many new extremes in a row.
+_MOST_LOOKS = 5
 
 
 class Rotctld(PolledAxis):
     class Options(DriverOptions):
-        #: How far from its target a move may end, in degrees.
-        tolerance: float = Field(default=1.0, gt=0)
+        #: How far from its target a move may end, and a reading may jitter, in degrees.
+        tolerance: float | None = Field(default=None, gt=0)
         #: There is no busy flag: a move is over once the reading has stood still for this long.
         settle_s: float = Field(default=1.0, gt=0, le=10)
         reports_in_motion: bool = False
@@ -47,10 +58,12 @@ class Rotctld(PolledAxis):
         super().__init__(link, links, lines_ending(b"\n"), "+S\n")
         self._limits = (0.0, 0.0)
         self._elevation = 0.0
-        #: The last two different readings: one that flickers between them stands still.
-        self._recent: list[float] = []
-        self._changed_s = 0.0
-        self._farthest_deg = 0.0
+        self._resolution_deg = self._options.tolerance or _USUAL_RESOLUTION_DEG
+        self._landing_deg = self._options.tolerance or _USUAL_LANDING_DEG
+        self._watch = RestWatch(self._resolution_deg, self._options.settle_s)
+        self._reading = math.nan
+        #: Of the latest move: when and from where it was sent, and how far off it may get.
+        self._sent_s = self._origin_deg = self._farthest_deg = 0.0
 
     def _identify(self) -> AxisInfo:
         name = self._confirmed(lambda: self._ask("_", "get_info:", r"Info: ?([ -~]*)")[1])
@@ -65,43 +78,69 @@ class Rotctld(PolledAxis):
         if model != _DUMMY_MODEL and not self._options.negative_azimuth:
             low = max(low, 0.0)
         self._limits = (low, high)
-        # Every move has to name an elevation. Reading it afresh each time would let it creep.
-        self._elevation = self._confirmed(lambda: self._angles()[1])
-        # Only a second look tells whether it is still moving from an earlier run.
-        self._poll()
-        self._clock.sleep(self._options.settle_s)
-        self._poll()
+        self._elevation = self._held_elevation(state)
+        # Only further looks tell whether it is still moving from an earlier run.
+        first = self._poll().position
+        for _ in range(_MOST_LOOKS):
+            self._clock.sleep(self._options.settle_s)
+            status = self._poll()
+            if not status.moving or abs(status.position - first) > 2 * self._resolution_deg:
+                break
         return AxisInfo(
             identity=f"Hamlib model {model:g}, {name}",
-            resolution=self._options.tolerance,
+            resolution=self._resolution_deg,
             limits=self._limits,
             reports_in_motion=self._options.reports_in_motion,
             absolute=True,
+            landing_error=self._landing_deg,
         )
 
-    def _poll(self) -> AxisStatus:
-        asked_s, azimuth = self._clock.now(), self._angles()[0]
-        if azimuth not in self._recent and self._recent and self._at_rest(asked_s):
-            # A spoiled digit must not pass for motion.
-            azimuth = self._angles()[0]
-        if azimuth not in self._recent:
-            self._recent, self._changed_s = [*self._recent[-1:], azimuth], self._clock.now()
-        if self._target is None or abs(azimuth - self._target) <= self._options.tolerance:
-            return AxisStatus(azimuth, not self._at_rest(asked_s))
-        if asked_s - self._changed_s > _STALL_S + self._options.settle_s:
-            self._note(
-                f"stands at {azimuth:g}°, short of {self._target:g}°. Check that it is free to "
-                "turn, and the option `tolerance`."
+    def _held_elevation(self, state: str) -> float:
+        """Every move has to name an elevation. Reading it afresh each time would let it creep."""
+        found = statistics.median(self._angles()[1] for _ in range(3))
+        low, high = self._field(state, "Minimum Elevation"), self._field(state, "Maximum Elevation")
+        held = min(max(found, low), high)
+        # A model that turns in azimuth only may read any elevation, and takes just one.
+        if low < high and abs(held - found) > self._landing_deg:
+            raise SettingsError(
+                f"{self._label} reads an elevation of {found:g}°, and takes only {low:g}° to "
+                f"{high:g}°, so any move would tilt it. Bring it within them, or start rotctld "
+                "with a model for azimuth only."
             )
-        elif min(abs(reading - self._target) for reading in self._recent) > self._farthest_deg:
+        return held
+
+    def _poll(self) -> AxisStatus:
+        watch, asked_s, reading = self._watch, self._clock.now(), self._angles()[0]
+        if reading != self._reading and not math.isnan(self._reading) and watch.at_rest(asked_s):
+            # A spoiled digit must not pass for motion.
+            reading = self._angles()[0]
+        watch.add(reading, self._clock.now())
+        before, self._reading = self._reading, reading
+        if watch.at_rest(asked_s) and self._has_landed(asked_s):
+            watch.hold()
+            return AxisStatus(watch.azimuth, False)
+        if self._target is None:
+            return AxisStatus(reading, True)
+        if asked_s - watch.changed_s > _STALL_S + self._options.settle_s:
+            passed = (watch.azimuth - self._target) * (self._target - self._origin_deg) > 0
+            self._note(
+                f"stands at {watch.azimuth:.4g}°, {'past' if passed else 'short of'} its target of "
+                f"{self._target:g}°. If it is free to turn, raise the option `tolerance`."
+            )
+        elif min(abs(at - self._target) for at in (before, reading)) > self._farthest_deg:
             self._note(
                 f"turns away from {self._target:g}°, the other way round. Keep the scan clear of "
                 "the place where its angles wrap."
             )
-        return AxisStatus(azimuth, True)
+        return AxisStatus(reading, True)
 
-    def _at_rest(self, now_s: float) -> bool:
-        return now_s - self._changed_s >= self._options.settle_s
+    def _has_landed(self, now_s: float) -> bool:
+        if self._target is None:
+            return True
+        miss_deg = abs(self._watch.azimuth - self._target)
+        # A rotator that ignores a short move looks just like one that has yet to set off.
+        started = now_s - self._sent_s >= _STARTING_S
+        return miss_deg <= (self._landing_deg if started else self._resolution_deg)
 
     def _move(self, target: float, speed: float | None) -> None:
         low, high = self._limits
@@ -109,12 +148,14 @@ class Rotctld(PolledAxis):
             raise MotionFault(
                 f"{self._label} cannot turn to {target:g}°. Keep between {low:g}° and {high:g}°."
             )
-        self._farthest_deg = abs(target - self._recent[-1]) + self._options.tolerance + _ASTRAY_DEG
+        self._origin_deg = self._reading
+        self._farthest_deg = abs(target - self._reading) + self._resolution_deg + _ASTRAY_DEG
         angles = f"{fixed(target, 2)} {fixed(self._elevation, 2)}"
         try:
             self._ask(f"P {angles}", f"set_pos: {angles}", "", MotionFault)
         finally:
-            self._changed_s = self._clock.now()
+            self._sent_s = self._clock.now()
+            self._watch.expect_motion(self._sent_s)
 
     def _send_stop(self) -> None:
         super()._send_stop()
@@ -147,6 +188,7 @@ class Rotctld(PolledAxis):
         except LinkError as error:
             raise self._unclear("no complete reply", command) from error
         code, reply = int(report[1]), re.fullmatch(form, "\n".join(lines[1:]), re.ASCII)
+        self._link.understood = True
         if lines[:1] != [echo] or code in _PASSING_ERRORS:
             raise self._unclear(repr("\n".join([*lines, line])[-80:]), command)
         if code:

@@ -3,12 +3,13 @@
 import contextlib
 import math
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, cast
 
 from pydantic import Field
 
 from station_drivers.axes.conversation import Question
 from station_drivers.axes.polled import PolledAxis, read_axis, read_options
+from station_drivers.axes.velmex_link import VxmLink
 from station_drivers.errors import InstrumentError, MotionFault, PositionLost, SettingsError
 from station_drivers.links import Links
 from station_drivers.protocols import AxisInfo, AxisStatus, HomeSwitch
@@ -22,6 +23,8 @@ _HOMING_STEPS_PER_S = 600
 _USUAL_BACK_OFF = 10.0
 # Added to the time that a bounded search takes at its speed, for the ramp.
 _RAMP_S = 0.5
+# With backlash compensation on, a negative move goes up to this far past its target, and back.
+_MOST_BACKLASH_STEPS = 255
 _MOST_STEPS = 8_388_607
 _POSITION = r"[-+]?\d{7}"
 _STATE = Question("V", "[RBJb]")
@@ -87,8 +90,10 @@ class VelmexVxm(PolledAxis):
         self._direction = -1 if self._options.home_toward == "negative" else 1
         #: For the next homing: the run-up, how far to search, and how far to back off.
         self._search = self._free_search = (0.0, math.inf, self._options.home_back_off)
-        link = SerialLink(settings, links, model=f"Velmex VXM motor {self._motor}", baud_rate=9600)
+        link = VxmLink(settings, links, f"Velmex VXM motor {self._motor}")
         super().__init__(link, links, _read_reply, "D")
+        if not isinstance(self._link, VxmLink):
+            raise SettingsError(f"{link.label} shares its port with another kind of controller.")
 
     def close(self) -> None:
         if self._controller.unhomed and self._link.is_open and self._port.users <= {self}:
@@ -126,6 +131,7 @@ class VelmexVxm(PolledAxis):
             sets_speed=True,
             counts_from_power_up=True,
             home_switch=HomeSwitch(self._direction) if self._rotary and has_switch else None,
+            overshoot=_MOST_BACKLASH_STEPS / self._scale,
         )
 
     def _poll(self) -> AxisStatus:
@@ -235,4 +241,6 @@ class VelmexVxm(PolledAxis):
         return int(self._ask(Question("XYZT"[int(self._motor) - 1], _POSITION)))
 
     def _ask(self, question: Question) -> str:
-        return self._port.ask(question, _PROBES)[0]
+        reply = self._port.ask(question, _PROBES)[0]
+        cast(VxmLink, self._link).answered()
+        return reply

@@ -36,6 +36,15 @@ _FAULTS = {
     "WM": "was pushed out of place",
     "NC": "is being moved by its knob",
 }
+_REJECTIONS = {
+    "BADDATA": "Check `steps_per_unit` and the device's limits, and that it is homed.",
+    "BADAXIS": "The device has no such axis: correct `axis`.",
+    "BADCOMMAND": "Check that `axis` names a motor, and that its firmware is 6.06 or later.",
+    "PARKED": "Unpark it with Zaber's software.",
+    "LOCKSTEP": "The axis is in a lockstep group, which this driver cannot move.",
+    "NOACCESS": "Raise the device's access level with Zaber's software.",
+    "STATUSBUSY": "It is moving: stop whatever else controls it.",
+}
 
 
 class _Reply(NamedTuple):
@@ -152,12 +161,11 @@ class Zaber(PolledAxis):
                 raise self._link.garbled(line, f"the reply to {command}")
             if (f"{int(reply['device'])} {reply['axis']}", reply["id"]) == (address, message_id):
                 break
+        self._link.understood = True
         if reply["verdict"] == "RJ":
             kind = MotionFault if command.startswith(("move", "home")) else InstrumentError
-            raise kind(
-                f"{self._label} rejected `{command}` as {reply['data']}. Check `axis`, "
-                "`steps_per_unit` and the device's limits, and that it is not parked."
-            )
+            remedy = _REJECTIONS.get(reply["data"], "See its manual.")
+            raise kind(f"{self._label} rejected `{command}` as {reply['data']}. {remedy}")
         if not re.fullmatch(form, reply["data"], re.ASCII):
             raise self._link.garbled(line, f"the reply to {command}")
         return _Reply(reply["state"] == "BUSY", reply["flag"], reply["data"])

@@ -73,6 +73,10 @@ class _Run:
     def at(self, position: float) -> object:
         return pytest.approx(position, abs=1.01 * self.info.resolution + 0.002)
 
+    def landed_at(self, target: float) -> object:
+        error = max(self.info.resolution, self.info.landing_error)
+        return pytest.approx(target, abs=1.01 * error + 0.002)
+
     def watch(self) -> Iterator[AxisStatus]:
         deadline = self.bench.clock.now() + self.bench.timeout_s
         while self.bench.clock.now() < deadline:
@@ -85,7 +89,7 @@ class _Run:
         self.axis.start_move(target, speed)
         seen = list(self.watch())
         assert not seen[-1].moving
-        assert seen[-1].position == self.at(target)
+        assert seen[-1].position == self.landed_at(target)
         return seen
 
     def set_off(self) -> None:
@@ -147,14 +151,15 @@ class AxisContract:
     def test_arrives_in_both_directions_and_on_the_spot(self, run: _Run) -> None:
         for target in (run.bench.far, run.bench.near, run.bench.near):
             run.go(target)
-            assert run.rests() == run.at(target)
+            assert run.rests() == run.landed_at(target)
 
     def test_is_moving_from_the_start_of_a_move(self, run: _Run) -> None:
         run.go(run.bench.near)
         seen = run.go(run.bench.far)
         assert seen[0].moving
         if run.info.reports_in_motion:
-            positions = [status.position for status in seen]
+            way = [s.position for s in seen]
+            positions = [at for at in way if abs(at - run.bench.far) >= run.info.overshoot]
             assert positions == sorted(positions, reverse=run.bench.far < run.bench.near)
             assert len(set(positions)) > 3
 
@@ -191,7 +196,7 @@ class AxisContract:
         run.go(run.bench.far)
         run.axis.stop()
         run.recover()
-        assert run.rests() == run.at(run.bench.far)
+        assert run.rests() == run.landed_at(run.bench.far)
         run.go(run.bench.near)
 
     @pytest.mark.parametrize("after_s", [0.0, 1.0])

@@ -24,6 +24,8 @@ _BOOT_S = 1.5
 # From a move's `ok` to its start, during which the state still reads Idle.
 _STARTING_S = 0.01
 _MOST_LINES = 64
+# Earlier releases of FluidNC list the settings of X, Y and Z only.
+_LISTS_ALL_AXES = (3, 9, 6)
 
 
 def _tidy(line: str) -> str:
@@ -55,6 +57,10 @@ class GrblSimulator:
         self._last_alarm = 0
         #: Like an Arduino, which restarts when its port is opened.
         self.reboots_on_open = False
+        #: A Mega's boot loader stays this long after each byte that it is sent. An Uno's: 0.
+        self.boot_loader_wait_s = 0.0
+        #: FluidNC's version.
+        self.release = (4, 0, 4)
         self._booting = False
         self._epoch = 0
         for letter in self._unhomed:
@@ -95,6 +101,9 @@ class GrblSimulator:
         self._later(_BOOT_S, self._greet)
 
     def receive(self, data: bytes) -> None:
+        if self._booting and self.boot_loader_wait_s:
+            self._epoch += 1
+            self._later(self.boot_loader_wait_s, self._greet)
         for character in data.decode("latin-1"):
             if self._booting or (
                 self._critical and self.dialect is CLASSIC and character != "\x18"
@@ -176,12 +185,13 @@ class GrblSimulator:
                 raise Rejected(gcode.NOT_IDLE)
             self._gcode(command[2:], jog=True)
         elif command == "$" and machine.state != "Run":
-            self._say(*self.settings.listing())
+            only_xyz = dialect is FLUIDNC and self.release < _LISTS_ALL_AXES
+            self._say(*self.settings.listing(3 if only_xyz else len(machine.letters)))
         elif machine.state not in ("Idle", "Alarm"):
             raise Rejected(gcode.NOT_IDLE)
         elif command == "I":
             options = "H" * self._homes_one_axis + "Z" * self._origin_at_switch
-            self._say(*dialect.build_info(machine.letters, options))
+            self._say(*dialect.build_info(machine.letters, options, self.release))
         elif command.startswith("H"):
             self._home(command[1:])
         elif command.isdecimal() and int(command) in self.settings and dialect is not CLASSIC:

@@ -14,8 +14,8 @@ class Dialect:
     unlisted: tuple[int, ...] = ()
     reset_wanted: str = "[MSG:Reset to continue]"
 
-    def build_info(self, letters: str, options: str) -> list[str]:
-        facts = {"count": len(letters), "letters": letters, "H": options}
+    def build_info(self, letters: str, options: str, release: tuple[int, ...]) -> list[str]:
+        facts = {"count": len(letters), "letters": letters, "H": options, "v": release}
         return [line.format(**facts) for line in self.version]
 
 
@@ -40,7 +40,11 @@ GRBLHAL = Dialect(
 FLUIDNC = Dialect(
     banner="Grbl 4.0 [FluidNC v4.0.4 (wifi) '$' for help]",
     help="HLP:$$ $+ $# $S $L $G $I $N $x=val $Nx=line $J=line $SLP $C $X $H $F $E=err ~ ! ? ctrl-x",
-    version=("[VER:4.0 FluidNC v4.0.4 (wifi) :]", "[OPT:PHS]", "[MSG:Machine: Simulated]"),
+    version=(
+        "[VER:{v[0]}.{v[1]} FluidNC v{v[0]}.{v[1]}.{v[2]} (wifi) :]",
+        "[OPT:PHS]",
+        "[MSG:Machine: Simulated]",
+    ),
     line_length=255,
     unlisted=(0, 1, 11, 27),
     reset_wanted="[MSG:ERR: Reset to continue]",

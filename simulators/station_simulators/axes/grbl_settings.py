@@ -34,11 +34,11 @@ class Settings(dict[int, float]):
     def has(self, number: int, bit: int) -> bool:
         return bool(int(self[number]) & bit)
 
-    def listing(self) -> list[str]:
+    def listing(self, axes: int) -> list[str]:
         return [
             f"${number}={value:.{3 if number in (11, 27) or number >= 100 else 0}f}"
             for number, value in sorted(self.items())
-            if number not in self._dialect.unlisted
+            if number not in self._dialect.unlisted and (number < 100 or number % 10 < axes)
         ]
 
     def store(self, command: str) -> None:

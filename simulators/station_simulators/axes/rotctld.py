@@ -1,5 +1,7 @@
 """Hamlib's rotctld with a rotator behind it."""
 
+import math
+import random
 from collections.abc import Sequence
 
 from station_simulators.axes.parts import Drive, LineController, number
@@ -8,6 +10,8 @@ from station_simulators.wire import Wire
 
 _NAMES = {"p": "get_pos", "P": "set_pos", "S": "stop", "K": "park", "_": "get_info"}
 _INVALID = -1
+#: Hamlib's azimuth-only GS-232A and GS-232B, which take no elevation but 0.
+_AZIMUTH_ONLY = (609, 611)
 
 #: The label in the extended protocol, the prefix in the plain one, and the value.
 _Field = tuple[str, str, str]
@@ -23,6 +27,13 @@ class RotctldSimulator(LineController):
         self.model = 1
         self.south_zero = False
         self.elevation = 0.0
+        #: A reading is off by up to this many whole degrees, as a worn potentiometer's is.
+        self.jitter_deg = 0
+        #: The motor is off this near to its target: 3° in a stock K3NG controller.
+        self.dead_band_deg = 0.0
+        #: How far the rotator runs on once its motor is off.
+        self.coast_deg = 0.0
+        self._random = random.Random(0)
         self.limits = max(self.rotator.low, -180.0), min(self.rotator.high, 450.0)
 
     def reboot(self) -> None:
@@ -54,16 +65,27 @@ class RotctldSimulator(LineController):
             azimuth, elevation = map(number, [*values, "", ""][:2])
             if azimuth is None or elevation is None:
                 return _INVALID
-            if not (self.limits[0] <= azimuth <= self.limits[1] and 0 <= elevation <= 90):
+            if not (self.limits[0] <= azimuth <= self.limits[1] and 0 <= elevation <= self._top()):
                 return _INVALID
             if self.model != 1:
                 azimuth = round(azimuth + 360 if azimuth < 0 else azimuth)
-            self.elevation = elevation
-            self.rotator.move_to(azimuth)
+            if self.model not in _AZIMUTH_ONLY:
+                self.elevation = elevation
+            self._turn_to(azimuth)
         return 0
+
+    def _turn_to(self, azimuth: float) -> None:
+        way = azimuth - self.rotator.position()
+        if abs(way) >= self.dead_band_deg:
+            past_deg = self.coast_deg - self.dead_band_deg
+            self.rotator.move_to(azimuth + math.copysign(1, way) * past_deg)
+
+    def _top(self) -> float:
+        return 0.0 if self.model in _AZIMUTH_ONLY else 90.0
 
     def _get(self, name: str) -> list[_Field]:
         azimuth = round(self.rotator.position(), 2 if self.model == 1 else 0)
+        azimuth += self._random.randint(-self.jitter_deg, self.jitter_deg)
         answers: dict[str, list[_Field]] = {
             "get_pos": [
                 ("Azimuth: ", "", f"{azimuth:.2f}"),
@@ -76,9 +98,9 @@ class RotctldSimulator(LineController):
                 ("Minimum Azimuth: ", "min_az=", f"{self.limits[0]:f}"),
                 ("Maximum Azimuth: ", "max_az=", f"{self.limits[1]:f}"),
                 ("Minimum Elevation: ", "min_el=", "0.000000"),
-                ("Maximum Elevation: ", "max_el=", "90.000000"),
+                ("Maximum Elevation: ", "max_el=", f"{self._top():f}"),
                 ("South Zero: ", "south_zero=", str(int(self.south_zero))),
-                ("", "", "rot_type=AzEl"),
+                ("", "", f"rot_type={'AzEl' if self._top() else 'Az'}"),
                 ("", "", "done"),
             ],
         }

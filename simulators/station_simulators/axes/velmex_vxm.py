@@ -13,6 +13,8 @@ _READ_POSITION = {"X": "1", "Y": "2", "Z": "3", "T": "4"}
 _USUAL_STEPS_PER_S = 2000
 # As far as a motor that meets no switch runs on.
 _ENDLESS = 1e6
+# Ten bits at 9600 baud.
+_CHARACTER_S = 10 / 9600
 
 
 class Stepper(Drive):
@@ -23,6 +25,12 @@ class Stepper(Drive):
         self.allow_speed(float(self.options.get("top_speed") or self.steps_per_s / self.scale))
         if not mounted.homed:
             self.relabel(0.0)
+
+    def steps_to(self, name: str, text: str) -> int:
+        """The length of an index, and 0 for any other command."""
+        if name == "IA" and text != "-0":
+            return int(text) - round(self.position() * self.scale)
+        return int(text) if name == "I" else 0
 
     def obey(self, name: str, text: str) -> None:
         speed, steps = self.steps_per_s / self.scale, int(text)
@@ -51,6 +59,11 @@ class VxmSimulator:
         self.echo = False
         #: The setting O1: a limit switch that ends a move is announced.
         self.tells_limits = False
+        #: The setting B: a negative index goes this many steps too far, and then comes back.
+        self.backlash_steps = 0
+        #: It was sent something while it answered, and is deaf until its power is cycled.
+        self.overrun = False
+        self._answering_until_s = 0.0
         self.program: list[tuple[str, ...]] = []
         self._left: deque[tuple[str, ...]] | None = None
         self._word = ""
@@ -59,18 +72,23 @@ class VxmSimulator:
             stepper.motor.on_rest = self._go_on
 
     def connected(self) -> None:
-        self._word = ""
+        self._word, self._answering_until_s = "", 0.0
 
     def reboot(self) -> None:
         self._kill()
-        self.on_line = self.echo = False
+        self.on_line = self.echo = self.overrun = False
         self.program.clear()
         for stepper in self.motors.values():
             stepper.relabel(0.0)
             stepper.steps_per_s = _USUAL_STEPS_PER_S
 
     def receive(self, data: bytes) -> None:
+        timeline = self.wire.timeline
         for character in data.decode("latin-1"):
+            # On the wall clock, a busy PC hands over together what was sent well apart.
+            self.overrun |= timeline.time_scale is None and timeline.now() < self._answering_until_s
+            if self.overrun:
+                return
             if self.echo:
                 self._send(character)
             if self._word or character in "ISA":
@@ -92,7 +110,7 @@ class VxmSimulator:
 
     def _act(self, letter: str) -> None:
         if letter == "V":
-            self._send("J" if not self.on_line else "R" if self._ready() else "B")
+            self._answer("J" if not self.on_line else "R" if self._ready() else "B")
         elif letter in _READ_POSITION:
             if letter in "XY" or self._left is None:
                 self._send_position(_READ_POSITION[letter])
@@ -132,6 +150,9 @@ class VxmSimulator:
         while self._left:
             name, motor, text = self._left.popleft()
             if stepper := self.motors.get(motor):
+                if (steps := stepper.steps_to(name, text)) < 0 and self.backlash_steps:
+                    self._left.appendleft(("I", motor, str(self.backlash_steps)))
+                    name, text = "I", str(steps - self.backlash_steps)
                 stepper.obey(name, text)
                 if stepper.motor.moving:
                     return
@@ -153,7 +174,12 @@ class VxmSimulator:
 
     def _send_position(self, motor: str) -> None:
         stepper = self.motors.get(motor)
-        self._send(f"{round(stepper.position() * stepper.scale) if stepper else 0:+08d}\r")
+        self._answer(f"{round(stepper.position() * stepper.scale) if stepper else 0:+08d}\r")
+
+    def _answer(self, text: str) -> None:
+        lasting_s = len(text) * _CHARACTER_S
+        self._answering_until_s = self.wire.timeline.now() + lasting_s
+        self.wire.send(text.encode("latin-1"), lasting_s)
 
     def _send(self, text: str) -> None:
         self.wire.send(text.encode("latin-1"))

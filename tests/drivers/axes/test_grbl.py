@@ -241,3 +241,24 @@ def test_a_speed_that_is_none_is_refused(speed):
         with pytest.raises(SettingsError, match="speed"):
             port.axis.start_move(5, speed)
         assert "$J" not in port.heard()
+
+
+@pytest.mark.parametrize("wait_s", [3, 9])
+def test_a_mega_is_left_in_peace_until_its_boot_loader_has_gone(wait_s):
+    with SimulatedPort("grbl") as port:
+        port.simulator.reboots_on_open, port.simulator.settings[22] = True, 0
+        port.simulator.boot_loader_wait_s = wait_s
+        assert port.axis.connect().restarted
+        assert port.server.now() < 10 + wait_s
+        assert port.go(5) == 5
+
+
+def test_fluidnc_needs_3_9_6_for_a_fourth_axis_only():
+    with SimulatedPort("fluidnc", ("A", "X")) as port:
+        port.simulator.release = (3, 9, 5)
+        with pytest.raises(SettingsError, match=r"runs FluidNC v3\.9\.5.*3\.9\.6 or later"):
+            port.axis.connect()
+        port.axes[1].connect()
+        port.axes[1].close()
+        port.simulator.release = (3, 9, 6)
+        assert port.axis.connect().top_speed == 10

@@ -27,10 +27,10 @@ def spoil(bench, decide):
     """`decide` gets each reply and returns what is sent in its place, with a delay."""
     send = bench.wire.send
 
-    def send_spoiled(data):
+    def send_spoiled(data, after_s=0.0):
         data, delay_s = decide(data)
         if data:
-            send(data, delay_s)
+            send(data, after_s + delay_s)
 
     bench.wire.send = send_spoiled
 

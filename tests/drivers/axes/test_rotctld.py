@@ -8,8 +8,9 @@ import pytest
 
 from station_drivers import AxisSettings, AxisStatus, LinkError, Links, MotionFault, SettingsError
 from station_drivers.axes.rotctld import Rotctld
+from station_simulators.motor import Mechanics
 from tests.drivers.axes.bench import simulated, transcript, twice
-from tests.drivers.axes.harness import SimulatedContract
+from tests.drivers.axes.harness import SimulatedContract, SimulatedPort
 
 # As Hamlib 4.5.4 sent it.
 STATE = (
@@ -34,7 +35,7 @@ def test_transcript():
 
     exchanges = [
         *twice(("+_\n", "get_info:\nInfo: Dummy rotator\nRPRT 0\n"), ("+\\dump_state\n", STATE)),
-        *[reading("-0.00")] * 5,
+        *[reading("-0.00")] * 6,
         ("+P 12.50 15.00\n", "set_pos: 12.50 15.00\nRPRT 0\n"),
         reading("7.20"),
         ("+p\n", "get_pos:\nRPRT -5\n"),
@@ -82,7 +83,49 @@ def test_a_reading_that_flickers_still_settles():
         flicker = itertools.cycle([10.0, 11.0])
         bench.axis.start_move(10)
         bench.simulator.rotator.position = lambda: next(flicker)
-        assert bench.finish() in (10, 11)
+        assert bench.finish() == pytest.approx(10.5, abs=0.1)
+
+
+def test_a_reading_that_jitters_is_at_rest_and_is_averaged():
+    with simulated("rotctld") as bench:
+        bench.simulator.model, bench.simulator.jitter_deg = 603, 1
+        bench.axis.connect()
+        bench.axis.stop()
+        for target in range(10, 100, 10):
+            assert bench.go(target) == pytest.approx(target, abs=0.7)
+            bench.axis.stop()
+            assert not any(bench.axis.status().moving for _ in range(20))
+
+
+def test_a_slow_turn_is_not_taken_for_jitter():
+    slow = Mechanics(top_speed=1.2, acceleration=20, limits=(-400, 400))
+    with SimulatedPort("rotctld", mechanics=slow) as bench:
+        bench.simulator.model = 603
+        bench.axis.connect()
+        assert bench.go(8) == 8 == bench.shaft()
+
+
+def test_a_move_that_ends_far_from_its_target_is_a_fault_even_with_jitter():
+    with simulated("rotctld") as bench:
+        bench.simulator.coast_deg, bench.simulator.jitter_deg = 8, 1
+        bench.axis.connect()
+        with pytest.raises(MotionFault, match=r"past its target of 20°.*`tolerance`"):
+            bench.go(20)
+
+
+@pytest.mark.parametrize(("model", "read", "sent"), [(611, 37, 0), (603, -1, 0), (603, 37, 37)])
+def test_the_elevation_that_is_sent_is_one_that_the_model_takes(model, read, sent):
+    with simulated("rotctld") as bench:
+        bench.simulator.model, bench.simulator.elevation = model, read
+        bench.axis.connect()
+        assert bench.go(10) == 10
+        assert f"P 10.00 {sent:.2f}\n" in bench.heard()
+
+
+def test_an_elevation_beyond_its_limits_is_not_moved_back_unasked():
+    with simulated("rotctld") as bench, pytest.raises(SettingsError, match="elevation of 120°"):
+        bench.simulator.elevation = 120
+        bench.axis.connect()
 
 
 @pytest.mark.parametrize("port", ["/dev/ttyUSB0", "rfc2217://127.0.0.1:4533", "127.0.0.1:x", ""])

@@ -1,6 +1,6 @@
 import pytest
 
-from station_drivers import AxisStatus, Links, MotionFault, NotHomed, SettingsError
+from station_drivers import AxisStatus, Halted, Links, MotionFault, NotHomed, SettingsError
 from tests.drivers.axes.bench import OPTIONS, simulated, transcript, twice
 from tests.drivers.axes.harness import SimulatedContract
 
@@ -110,3 +110,33 @@ def test_without_a_switch_the_place_at_power_up_is_zero():
     with simulated("velmex-vxm", homed=False, home_toward=None) as bench:
         assert bench.axis.connect().homed
         assert bench.go(2) == 2
+
+
+@pytest.mark.parametrize("question", [b"V", b"X"])
+def test_a_stop_waits_for_the_end_of_a_reply(question):
+    def halt_once_asked(address, direction, data):
+        if armed and (direction, data) == (">", question):
+            armed.clear()
+            axis.halt()
+
+    with simulated("velmex-vxm") as bench:
+        armed, axis = [], bench.build(Links(bench.server, halt_once_asked))
+        axis.connect()
+        axis.start_move(300)
+        bench.server.sleep(1)
+        armed.append(True)
+        with pytest.raises(Halted):
+            axis.status()
+        bench.server.sleep(1)
+        assert not bench.simulator.overrun and not bench.motor.moving
+        asked_s = max(at_s for at_s, data in bench.wire.heard if data == question)
+        stopped_s = min(at_s for at_s, data in bench.wire.heard if data == b"D")
+        assert 0 < stopped_s - asked_s < 0.05
+
+
+def test_nothing_is_sent_into_the_position_with_which_a_restarted_unit_answers_a_stop():
+    with simulated("velmex-vxm") as bench:
+        bench.axis.connect()
+        bench.simulator.reboot()
+        bench.axis.stop()
+        assert not bench.simulator.overrun

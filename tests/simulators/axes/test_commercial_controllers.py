@@ -17,7 +17,7 @@ class Terminal:
         self.timeline, self.replies = Timeline(), []
         self.motors = [Motor(self.timeline, MECHANICS) for _ in names]
         self.motor, wire = self.motors[0], Wire(self.timeline)
-        wire.send = self.replies.append
+        wire.send = lambda data, after_s=0.0: self.replies.append(data)
         axes = [
             MountedAxis(motor=motor, rotary=True, axis=name, options=options, homed=homed)
             for motor, name in zip(self.motors, names, strict=True)
@@ -112,7 +112,7 @@ def test_emcenter_in_continuous_mode_takes_the_short_way():
 
 def test_vxm_runs_old_moves_again_and_zero_is_special():
     send = Terminal("velmex-vxm", homed=False, steps_per_unit=200)
-    assert send("VI1M400,RFV") == "JR"
+    assert send("V") + send("I1M400,RFV") == "JR"
     assert send("I1M400,RV", 2) + send("R", 2) + send("X") == "B^^+0000800\r"
     assert send("C,IA1M-0,RX") == "^+0000000\r"
     assert send.motor.shaft(send.timeline.now()) == 4
@@ -124,7 +124,14 @@ def test_vxm_goes_on_after_d_and_sulks_after_a_bad_command():
     send = Terminal("velmex-vxm", steps_per_unit=200)
     send("FC,IA1M9000,IA1M-200,R", 1)
     assert send("D", 5) + send("X") == "^-0000200\r"
-    assert send("S1M9000,VKV") == "?B^R"
+    assert send("S1M9000,V") + send("KV") == "?B^R"
+
+
+def test_vxm_that_is_interrupted_in_a_reply_is_deaf_until_its_power_is_cycled():
+    send = Terminal("velmex-vxm", steps_per_unit=200)
+    assert send("XD") + send("KV") == "+0000000\r"
+    send.simulator.reboot()
+    assert send("V") == "J"
 
 
 def test_rotctld_answers_as_hamlib_did():
