@@ -13,7 +13,7 @@ from station.analysis.echo import apply_gate
 from station.analysis.field import Field, smooth_field
 from station.analysis.geometry import curvature_per_mm, path_factor, view_from, wavenumber_per_mm
 from station.analysis.hybrid import apex_rad, split
-from station.analysis.solve import arrange_about, find_anchor
+from station.analysis.solve import arrange_about, facing, find_anchor
 from station.model.pattern import ComplexArray, FloatArray, Pattern
 from station.model.result import PhaseCenter
 
@@ -45,6 +45,7 @@ class CenteredCut:
         beam_rad = np.radians([result.beam_deg])
         apex = apex_rad(np.array([point_mm]), beam_rad, curvature).item()
         cut = arrange_about(point_mm, pattern.angles_deg, values, curvature, apex)
+        cut = facing(cut, apex) if cut.flat else cut
         turn = np.angle(np.exp(1j * (beam_rad.item() - cut.peak_rad)))
         return cls(
             cut,

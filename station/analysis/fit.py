@@ -18,6 +18,8 @@ WIDEST_DEFAULT_RAD = np.radians(60)
 #: The sector is changed by this fraction to see how far the center follows.
 SECTOR_CHANGE = 0.2
 _MOST_STEPS = 30
+#: A stated beam at the very end of a scan keeps this share of its sector, so that a fit exists.
+_LEAST_ROOM = 0.1
 
 
 @dataclass(frozen=True)
@@ -40,14 +42,25 @@ class Center:
     settled: BoolArray
 
 
-def fit(field: Field, cut: OrderedCut, sector_rad: float | None, by_power: bool) -> Center:
-    """Look from the estimate, aim the sector, fit the phase, and repeat until nothing moves."""
+def fit(
+    field: Field,
+    cut: OrderedCut,
+    sector_rad: float | None,
+    by_power: bool,
+    stated_rad: float | None = None,
+) -> Center:
+    """Look from the estimate, aim the sector, fit the phase, and repeat until nothing moves.
+
+    With `stated_rad`, the sector stays on that direction and narrows where the scan ends.
+    """
     near = field.on_lobe(cut)
     points = field.start_mm
     seen = field.seen_from(points)
     beam = _first_beam(seen, near, cut)
+    if stated_rad is not None:
+        beam = np.full(beam.size, stated_rad)
     # With no lobe to aim at, the sector stays where it starts.
-    steered = not cut.flat and (cut.has_lobe or sector_rad is not None)
+    steered = stated_rad is None and not cut.flat and (cut.has_lobe or sector_rad is not None)
     for _ in range(_MOST_STEPS):
         lobe = _lobe_half_width(seen, near, beam)
         half_span = (seen.angles_rad[:, -1] - seen.angles_rad[:, 0]) / 2
@@ -56,6 +69,8 @@ def fit(field: Field, cut: OrderedCut, sector_rad: float | None, by_power: bool)
         else:
             wanted = np.minimum(lobe, WIDEST_DEFAULT_RAD) if cut.has_lobe else half_span
         least = np.minimum(wanted, half_span) * (0.5 if steered else 1)
+        if stated_rad is not None:
+            least = np.minimum(least, np.maximum(seen.room(beam), _LEAST_ROOM * least))
         last_beam = beam
         beam = np.clip(beam, seen.angles_rad[:, 0] + least, seen.angles_rad[:, -1] - least)
         if steered:

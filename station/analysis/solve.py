@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from station.analysis.cut import OrderedCut, arrange
 from station.analysis.field import Field, smooth_field
 from station.analysis.fit import SECTOR_CHANGE, WIDEST_DEFAULT_RAD, Center, fit
-from station.analysis.geometry import curvature_per_mm, view_from, wavenumber_per_mm
+from station.analysis.geometry import curvature_per_mm, view_from, wavenumber_per_mm, wrap_deg
 from station.analysis.hybrid import hybrid
 from station.analysis.search import Start, refine, search
+from station.model.errors import InputError
 from station.model.options import AnalysisOptions
 from station.model.pattern import BoolArray, ComplexArray, FloatArray, IndexArray, Pattern
 
@@ -80,8 +81,45 @@ def arrange_about(
     return arrange(angles_deg, np.abs(values) * spreading, beam_rad)
 
 
+def facing(cut: OrderedCut, beam_rad: float) -> OrderedCut:
+    """A whole turn with no main lobe, with its seam moved to behind this direction."""
+    if cut.has_lobe or not cut.closed:
+        return cut
+    turned = (cut.angles_rad - beam_rad + np.pi) % (2 * np.pi) - np.pi
+    order = np.argsort(turned, kind="stable")
+    angles, columns = turned[order] + beam_rad, cut.columns[order]
+    return replace(cut, angles_rad=angles, columns=columns, peak_rad=beam_rad)
+
+
+def _aimed(
+    pattern: Pattern, row: int, anchor: Anchor, beam_deg: float, curvature: float
+) -> tuple[Anchor, float]:
+    """The anchor on the lobe that holds a stated beam, and the beam in that cut's turn."""
+
+    def within(cut: OrderedCut) -> float:
+        middle = cut.angles_rad[[0, -1]].mean()
+        return float(middle + np.angle(np.exp(1j * (np.radians(beam_deg) - middle))))
+
+    cut, beam_rad = anchor.cut, within(anchor.cut)
+    if not cut.closed and not cut.angles_rad[0] < beam_rad < cut.angles_rad[-1]:
+        low, high = (wrap_deg(end) for end in np.degrees(cut.angles_rad[[0, -1]]))
+        raise InputError(
+            f"The beam is stated at {beam_deg:g}°, but the scan runs from {low:.4g}° to "
+            f"{high:.4g}°. State a direction inside it, or scan on both sides of this one."
+        )
+    if not cut.lobe_rad[0] <= beam_rad <= cut.lobe_rad[1]:
+        values = _scaled(pattern.values[[row]])[0][0]
+        cut = arrange_about(anchor.start.point_mm, pattern.angles_deg, values, curvature, beam_rad)
+    cut = facing(cut, beam_rad)
+    return Anchor(cut, anchor.start), within(cut)
+
+
 def solve(pattern: Pattern, rows: IndexArray, anchor: Anchor, options: AnalysisOptions) -> Solution:
-    cut, curvature = anchor.cut, curvature_per_mm(options.range_m)
+    curvature, stated_rad = curvature_per_mm(options.range_m), None
+    if options.beam_deg is not None:
+        row = int(rows[rows.size // 2])
+        anchor, stated_rad = _aimed(pattern, row, anchor, options.beam_deg, curvature)
+    cut = anchor.cut
     wavenumbers = wavenumber_per_mm(pattern.frequencies_hz[rows])
     values, scale = _scaled(pattern.values[rows][:, cut.columns])
     lobe = cut.window(*cut.lobe_rad)
@@ -94,6 +132,9 @@ def solve(pattern: Pattern, rows: IndexArray, anchor: Anchor, options: AnalysisO
     low, high = cut.lobe_rad
     finest_rad = min((high - low) / 2, sector_rad or WIDEST_DEFAULT_RAD)
     middle = (low + high) / 2 if cut.has_lobe else cut.peak_rad
+    if stated_rad is not None:
+        middle = stated_rad
+        reach_rad = reach_rad or min((high - low) / 2, WIDEST_DEFAULT_RAD)
     if cut.flat and sector_rad:
         # A series round the whole circle would smooth away faint ripple that the sector feels.
         low = high = middle
@@ -108,14 +149,14 @@ def solve(pattern: Pattern, rows: IndexArray, anchor: Anchor, options: AnalysisO
             wavenumbers,
             curvature,
             spacing_rad=max(finest_rad, 1e-6) / _GRID_DENSITY,
-            overhang=bool(reach_rad),
+            overhang=bool(options.fixed_sector_deg),
         )
-        fitted = fit(field, cut, sector_rad, options.weights == "power")
+        fitted = fit(field, cut, sector_rad, options.weights == "power", stated_rad)
         center = hybrid(field, fitted, reach_rad) if options.method == "hybrid" else fitted
         truncated = _truncated(cut, window, field, fitted, center)
         if not truncated.all():
             break
-    on_beam = np.abs(values[:, lobe]).max(axis=1) > 0.8
+    on_beam = (np.abs(values[:, lobe]).max(axis=1) > 0.8) | (stated_rad is not None)
     samples = values[:, window]
     return Solution(anchor, window, samples, scale, field, fitted, center, truncated, on_beam)
 
