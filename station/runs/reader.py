@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import json
 import sqlite3
-from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
@@ -22,8 +20,10 @@ from station.model.measurement import Measurement
 from station.model.options import AnalysisOptions, overridden
 from station.model.pattern import Pattern
 from station.model.result import PhaseCenter
+from station.runs.database import reading
+from station.runs.ending import with_ending
 from station.runs.joining import joined
-from station.runs.schema import APPLICATION_ID, DATABASE, FORMAT_VERSION, TRACE_TYPE
+from station.runs.schema import DATABASE, TRACE_TYPE
 from station.scanning.agreement import Observation
 from station.scanning.correction import CorrectedScan
 from station.scanning.record import ScanRecord
@@ -49,20 +49,12 @@ def open_run(path: str | Path) -> Run:
     if not is_run(path):
         raise InputError(f"{path} is not a run: it holds no {DATABASE}. Give a run's folder.")
     folder = (path if path.is_dir() else path.parent).absolute()
-    with _reading(folder) as database:
-        (application,) = database.execute("PRAGMA application_id").fetchone()
-        (version,) = database.execute("PRAGMA user_version").fetchone()
-        if application != APPLICATION_ID:
-            raise InputError(f"{folder / DATABASE} is not a station run. Give a run's folder.")
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"{folder} is a run of format {version}, and this station reads up to format "
-                f"{FORMAT_VERSION}. Upgrade phase-center-station to open it."
-            )
+    with reading(folder) as database:
         tables = {
             name: _rows(database, f"SELECT * FROM {name} ORDER BY id")
             for name in ("attempts", "scans", "motions", "moves", "notices")
         }
+        tables["attempts"] = [with_ending(folder, row) for row in tables["attempts"]]
         facts = {row["key"]: row["json"] for row in _rows(database, "SELECT * FROM facts")}
         count, swept_s = database.execute("SELECT count(*), max(finished_s) FROM sweeps").fetchone()
         by_scan = dict(database.execute("SELECT scan, count(*) FROM sweeps GROUP BY scan"))
@@ -139,7 +131,7 @@ class Run:
         record = ScanRecord(
             np.array(setup["frequencies_hz"]), setup["sweep_time_s"], tuple(setup["window"])
         )
-        with _reading(self.folder) as database:
+        with reading(self.folder) as database:
             for each in _rows(
                 database, "SELECT * FROM sweeps WHERE scan = ? ORDER BY id", row["id"]
             ):
@@ -276,22 +268,6 @@ def _distrusted(result: PhaseCenter, warning: str) -> PhaseCenter:
         flags=("part_scan", *result.flags),
         by_frequency=tuple(_distrusted(row, warning) for row in result.by_frequency),
     )
-
-
-@contextlib.contextmanager
-def _reading(folder: Path) -> Iterator[sqlite3.Connection]:
-    try:
-        # Not opened read-only: after a kill, SQLite has a half-written commit to roll back.
-        with contextlib.closing(sqlite3.connect(folder / DATABASE, timeout=30)) as database:
-            database.execute("BEGIN")
-            yield database
-    except InputError:
-        raise
-    except (sqlite3.Error, ValueError, KeyError, TypeError, AttributeError) as error:
-        raise InputError(
-            f"{folder / DATABASE} cannot be read: {error}. If it is a copy, copy the whole folder "
-            "again, to a place that can be written."
-        ) from None
 
 
 def _rows(database: sqlite3.Connection, query: str, *values: Any) -> list[Row]:

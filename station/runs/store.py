@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 from station.hardware import events
-from station.model.errors import InputError
+from station.model.errors import InputError, StorageError
+from station.runs.ending import release_room, reserve_room, write_ending
 from station.runs.schema import DATABASE, TRACE_TYPE, upgrade
 from station.runs.wire_log import WireLog
 from station.runs.writer import Writer
@@ -93,9 +94,10 @@ class Store:
     def __init__(
         self, folder: Path, config: Mapping[str, Any], wire_log: WireLog, show: events.Listener
     ) -> None:
-        self.folder = folder
+        self.folder, self._began = folder, timestamp()
+        reserve_room(folder)
         self._writer = Writer(folder, wire_log, self._counting(show))
-        self._insert("attempts", began=timestamp(), config=config)
+        self._insert("attempts", began=self._began, config=config)
         #: Off on the way out, where a full disk must not get in the way of stopping.
         self.strict = True
 
@@ -123,7 +125,12 @@ class Store:
             if restored:
                 self._writer.put("UPDATE attempts SET restored = 1")
             self._writer.flush()
+        except StorageError as error:
+            release_room(self.folder)
+            write_ending(self.folder, self._began, str(error))
+            raise
         finally:
+            release_room(self.folder)
             self._writer.close()
 
     @staticmethod
