@@ -7,14 +7,17 @@ slow field that is left, and the phase is put back at the grid's angles.
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.interpolate import BSpline, make_interp_spline, make_lsq_spline
 
 from station.analysis.cut import typical_step
 from station.model.errors import InputError
 from station.model.pattern import BoolArray, ComplexArray, FloatArray, IndexArray, Pattern
+
+if TYPE_CHECKING:
+    from scipy.interpolate import BSpline
 
 _DEGREE = 5
 #: Samples from knot to knot, of which cross-validation picks one.
@@ -27,17 +30,19 @@ _JUDGED_FREQUENCIES = 5
 _HOLE_STEPS, _HOLE_GAPS, _GAPS_BESIDE = 2.0, 4.0, 5
 #: A table stops within this share of a step of where it was sent.
 _ON_GRID_STEPS = 0.05
+#: A hundred turns, which no cable allows.
+_FURTHEST_DEG = 36_000.0
 #: 800 MB of complex values.
 _MOST_VALUES = 50_000_000
 
 
-def on_grid(pattern: Pattern, span_deg: tuple[float, float], step_deg: float) -> Pattern:
-    """The pattern at low, low + step, ... up to high.
+def on_grid(pattern: Pattern, span_deg: tuple[float, float] | None, step_deg: float) -> Pattern:
+    """The pattern at low, low + step, ... up to high; with no span, at the step's multiples.
 
     Angles that were not scanned are left out, with a warning. Samples that were taken on the grid
     keep their values, and repeats are averaged.
     """
-    grid = _grid(span_deg, step_deg, pattern.frequencies_hz.size)
+    grid = _grid(pattern, span_deg, step_deg)
     angles, values = _ascending(pattern, grid, step_deg)
     offsets = _phase_per_direction(angles, values)
     slow = values * np.exp(-1j * offsets @ _directions(angles))
@@ -59,6 +64,8 @@ def on_grid(pattern: Pattern, span_deg: tuple[float, float], step_deg: float) ->
             "Choose a span within that, or a smaller step."
         )
     kept = grid[covered]
+    if span_deg is None:
+        covered |= (grid < kept[0]) | (grid > kept[-1])
     return Pattern(
         kept,
         pattern.frequencies_hz,
@@ -69,17 +76,23 @@ def on_grid(pattern: Pattern, span_deg: tuple[float, float], step_deg: float) ->
     )
 
 
-def _grid(span_deg: tuple[float, float], step_deg: float, frequencies: int) -> FloatArray:
-    low, high = sorted(span_deg)
-    if not (0 < step_deg < math.inf and all(map(math.isfinite, span_deg))):
+def _grid(pattern: Pattern, span_deg: tuple[float, float] | None, step_deg: float) -> FloatArray:
+    scanned = np.unique(pattern.angles_deg)
+    low, high = sorted(scanned[[0, -1]] if span_deg is None else span_deg)
+    if not (0 < step_deg < math.inf and max(abs(low), abs(high)) < _FURTHEST_DEG and low <= high):
         raise InputError(
             f"A grid from {low:g}° to {high:g}° in steps of {step_deg:g}° cannot be made. Give "
-            "finite angles and a step above zero."
+            "a span in degrees, and a step above zero."
         )
-    steps = (high - low) / step_deg
-    if steps * frequencies > _MOST_VALUES:
+    if (high - low) / step_deg * pattern.frequencies_hz.size > _MOST_VALUES:
         raise InputError(f"Steps of {step_deg:g}° make too many angles. Give a larger step.")
-    return np.round(low + step_deg * np.arange(math.floor(steps + 1e-6) + 1), 9) + 0.0
+    if span_deg is None:
+        grid = step_deg * np.arange(math.floor(low / step_deg), math.ceil(high / step_deg) + 1)
+        if (inside := _within(grid, scanned, step_deg)).any():
+            grid = grid[inside]
+    else:
+        grid = low + step_deg * np.arange(math.floor((high - low) / step_deg + 1e-6) + 1)
+    return np.round(grid, 9) + 0.0
 
 
 def _ascending(
@@ -151,6 +164,8 @@ def _spline(
     angles: FloatArray, field: ComplexArray, counts: IndexArray, origin_deg: float, step_deg: float
 ) -> BSpline:
     """`field` is [angle, frequency], each the mean of `counts` samples."""
+    from scipy.interpolate import BSpline, make_interp_spline
+
     if angles.size == 1:
         return BSpline(angles[0] + np.array([-step_deg, step_deg]), field, 0)
     steps = (angles - origin_deg) / step_deg
@@ -167,6 +182,8 @@ def _spline(
 
 
 def _fitted(angles: FloatArray, field: ComplexArray, counts: IndexArray, stride: int) -> BSpline:
+    from scipy.interpolate import make_lsq_spline
+
     # The end pieces get more samples, since they have neighbours on one side only.
     margin = stride + _DEGREE // 2
     inner = angles[margin:-margin:stride]

@@ -15,7 +15,7 @@ from station.model.pattern import Pattern
 VERSION = 1
 _MARK = "phase-center-station pattern, format"
 # These still hold for the export; other notes describe the file that it was made from.
-_CARRIED = ("analysis", "centered")
+_CARRIED = ("analysis", "centered", "gated", "level")
 _NOTE = re.compile(rf'[#!\s"]*(warning|{"|".join(_CARRIED)}): (.*[^,;\s"])[,;\s"]*')
 _MOST_LINES = 200
 # After a delimiter, these would start a formula in a spreadsheet.
@@ -24,6 +24,7 @@ _POSITIVE = r"\d{1,20}\.?\d*(?:e[-+]\d\d)?"
 #: The keywords of `find_phase_center` that an export remembers, and their spelling.
 _ANALYSIS = {
     **dict.fromkeys(("range_m", "sector_deg", "frequency_hz"), _POSITIVE),
+    "beam_deg": f"-?{_POSITIVE}",
     "band_hz": f"{_POSITIVE}:{_POSITIVE}",
     "gate": f"auto|-?{_POSITIVE}:{_POSITIVE}",
     "method": "fit|hybrid",
@@ -34,7 +35,7 @@ _ANALYSIS = {
 def notes_for(pattern: Pattern) -> list[str]:
     """Each is one line that a spreadsheet shows as text, whatever the user's names contain."""
     notes = [
-        f"{key}: {value}" if key in _CARRIED else f"original {key}: {value}"
+        f"{key}: {value}" if key in (*_CARRIED, "grid") else f"original {key}: {value}"
         for key, value in pattern.source.items()
     ]
     notes += [f"warning: {warning}" for warning in pattern.warnings]
@@ -68,7 +69,7 @@ def describe_analysis(options: Mapping[str, Any]) -> str:
     return " ".join(
         f"{key}={value if isinstance(value, str) else ':'.join(map(_text, np.ravel(value)))}"
         for key in _ANALYSIS
-        if (value := options.get(key)) is not None
+        if (value := options.get(key)) not in (None, "off")
     )
 
 

@@ -4,11 +4,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from station.formats import read_pattern
+from station import Pattern
+from station.formats import read_pattern, write_pattern
 from tests.cli.test_analyze import point, result_of, station
 from tests.formats import fixtures as make
 from tests.formats.fixtures import X_MM, Y_MM
 from tests.formats.layouts import PLAIN
+from tests.report.samples import point_source
 
 NAMES = {
     "csv": "horn-export.csv",
@@ -87,3 +89,44 @@ def test_a_refusal_leaves_the_folder_as_it_was(flags, message):
     done = station("export", "horn.csv", *flags)
     assert (done.exit_code, message in done.stderr) == (2, True)
     assert {path.name: path.read_text() for path in Path().iterdir()} == {"horn.csv": PLAIN}
+
+
+def test_a_grid_at_chosen_frequencies_is_written_and_named(run):
+    flags = "--step", 2, "--span", "-20:20", "--frequencies", "4.51GHz,5GHz:5.3GHz"
+    done = station("export", run[0], *flags, "--out", "grid.csv")
+    back = read_pattern("grid.csv")
+    assert back.angles_deg.tolist() == list(range(-20, 21, 2))
+    assert back.frequencies_hz.tolist() == [4.5e9, 5e9, 5.25e9]
+    for said in ("not gated", "-20° to 20° in steps of 2°", "3 of 5"):
+        assert said in done.stdout
+    assert point(result_of("grid.csv", "--sector", 18)) == pytest.approx(
+        point(result_of(run[0], "--sector", 18)), abs=1.5
+    )
+
+
+def test_a_gate_is_applied_to_the_values_and_not_again_on_reading():
+    hz, clean = np.linspace(4.5e9, 5.5e9, 51), point_source(0, 0, range(-60, 61, 3))
+    direct = np.exp(-2j * np.pi * hz * 10e-9)[:, None] * clean.values
+    echo = 0.1 * np.exp(-2j * np.pi * hz * 22e-9)[:, None]
+    write_pattern(Pattern(clean.angles_deg, hz, direct + echo), "echo.npz")
+    done = station("export", "echo.npz", "--gate", "auto", "--out", "gated.csv", "--json")
+    assert json.loads(done.stdout)["written"]["values"].startswith("gated at 10.0 ns")
+    back = read_pattern("gated.csv")
+    assert back.values[25] == pytest.approx(direct[25], abs=0.005)
+    assert "band's edges" in back.warnings[0]
+    assert "gated" in back.source
+    assert result_of("gated.csv")["gate_ns"] is None
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--span", "-20:20"], "Add its --step"),
+        (["--step", 1, "--span", "wide"], "two angles"),
+        (["--step", 0], "step above zero"),
+        (["--frequencies", "9GHz"], "was not measured"),
+    ],
+)
+def test_a_bad_choice_is_refused(flags, message):
+    done = station("export", "horn.csv", *flags)
+    assert (done.exit_code, message in done.stderr) == (2, True)
