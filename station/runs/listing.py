@@ -1,0 +1,151 @@
+"""Finds the runs under a folder, and reads of each only what a table of them needs."""
+
+from __future__ import annotations
+
+import json
+import os
+import sqlite3
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from station.model.errors import InputError
+from station.model.units import format_frequency
+from station.runs.batch_table import write_table
+from station.runs.database import reading
+from station.runs.ending import with_ending
+from station.runs.schema import DATABASE
+
+#: What every row has. The figures of a pattern or a plan follow.
+COLUMNS = ("run", "started", "job", "serial", "outcome", "dry_run", "operator", "note", "plan")
+RESULT_COLUMNS = (
+    *("trusted", "magnitude_mm", "x_mm", "y_mm", "u_x_mm", "u_y_mm"),
+    *("frequency_hz", "sector_deg", "method"),
+)
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Listing:
+    #: Oldest first. Each is flat and of plain JSON types, so `pandas.DataFrame` takes the list.
+    runs: list[Row]
+    #: Why each of these folders could not be read.
+    damaged: dict[str, str]
+
+    def write_csv(self, path: str | Path) -> None:
+        """A new file, in which no text can start a spreadsheet's formula."""
+        names = (name for row in self.runs for name in row)
+        write_table(Path(path), list(dict.fromkeys([*COLUMNS, *RESULT_COLUMNS, *names])), self.runs)
+
+    def to_dict(self) -> dict[str, Any]:
+        damaged = [{"run": run, "error": error} for run, error in self.damaged.items()]
+        return {"runs": self.runs, "damaged": damaged}
+
+
+def list_runs(
+    folder: str | Path = "runs",
+    *,
+    serial: str | None = None,
+    note: str | None = None,
+    job: str | None = None,
+    outcome: str | None = None,
+    latest: bool = False,
+) -> Listing:
+    """The runs at any depth under a folder.
+
+    serial, note: text that these must contain, in any case.
+    job, outcome: what these must be.
+    latest: of the matching runs that share a serial number, keep only the last.
+    """
+    if not os.path.isdir(folder):
+        raise InputError(
+            f"{folder} is not a folder. Name the one that holds the runs: chamber.runs_folder, "
+            "or where --out put them."
+        )
+    found: list[tuple[float, Row]] = []
+    damaged: dict[str, str] = {}
+
+    def closed(error: OSError) -> None:
+        damaged[str(error.filename)] = f"{error.filename} cannot be read: {error.strerror}."
+
+    for path in _run_folders(folder, closed):
+        try:
+            with reading(path) as database:
+                row = _row(path, database)
+                found.append((datetime.fromisoformat(row["started"]).timestamp(), row))
+        except InputError as error:
+            damaged[str(path)] = str(error)
+    rows = [row for _, row in sorted(found, key=lambda pair: pair[0])]
+    for name, text in (("serial", serial), ("note", note)):
+        if text:
+            rows = [row for row in rows if text.casefold() in str(row[name] or "").casefold()]
+    for name, text in (("job", job), ("outcome", outcome)):
+        if text:
+            rows = [row for row in rows if row[name] == text.lower()]
+    if latest:
+        last = {row["serial"]: row for row in rows}
+        rows = [row for row in rows if not row["serial"] or last[row["serial"]] is row]
+    return Listing(rows, damaged)
+
+
+def _run_folders(top: str | Path, closed: Callable[[OSError], None]) -> Iterator[Path]:
+    for folder, inner, files in os.walk(top, onerror=closed):
+        inner.sort()
+        if DATABASE in files:
+            yield Path(folder)
+
+
+def _row(folder: Path, database: sqlite3.Connection) -> Row:
+    stored = database.execute("SELECT key, json FROM facts WHERE key != 'config'")
+    facts = {key: json.loads(text) for key, text in stored}
+    last = database.execute("SELECT began, outcome FROM attempts ORDER BY id DESC LIMIT 1")
+    began, outcome = last.fetchone() or (None, None)
+    outcome = with_ending(folder, {"began": began, "outcome": outcome})["outcome"]
+    plan, result = facts.get("acceptance") or {}, _last_result(database)
+    row = {
+        "run": str(folder),
+        "started": facts["created"],
+        "job": facts["job"],
+        "serial": facts.get("serial") or plan.get("serial"),
+        "outcome": outcome or "unfinished",
+        "dry_run": facts["dry_run"],
+        "operator": plan.get("operator"),
+        "note": facts.get("note"),
+        "plan": plan.get("plan"),
+    } | {name: result.get(name) for name in RESULT_COLUMNS}
+    return _checked_figures(plan, _pattern_figures(database, row) if "grid" in facts else row)
+
+
+def _last_result(database: sqlite3.Connection) -> Row:
+    query = "SELECT result FROM scans WHERE finished_s IS NOT NULL ORDER BY id DESC LIMIT 1"
+    (text,) = database.execute(query).fetchone() or (None,)
+    # The rows by frequency come last, and parsing them would take most of a listing's time.
+    head, cut, _ = (text or "{}").partition(', "by_frequency": [')
+    try:
+        return dict(json.loads(head + "}" * bool(cut)))
+    except ValueError:
+        return dict(json.loads(text))
+
+
+def _pattern_figures(database: sqlite3.Connection, row: Row) -> Row:
+    query = "SELECT json_extract(summary, '$.figures') FROM attempts ORDER BY id DESC LIMIT 1"
+    (text,) = database.execute(query).fetchone() or (None,)
+    for name, figure in json.loads(text or "{}").items():
+        row.setdefault(name, figure.get("value") if isinstance(figure, dict) else figure)
+    return row
+
+
+def _checked_figures(plan: Mapping[str, Any], row: Row) -> Row:
+    """A column for each limit of a plan, such as "step2.beamwidth_deg at 5 GHz"."""
+    missed = []
+    for number, step in enumerate(plan.get("steps", ()), 1):
+        for check in step["checks"]:
+            asked_hz = check.get("band_hz") or filter(None, [check.get("limit_frequency_hz")])
+            where = " to ".join(map(format_frequency, asked_hz))
+            name = f"step{number}.{check['figure']}" + f" at {where}" * bool(where)
+            row[name] = check["value"]
+            missed += [name] * (check["verdict"] == "fail")
+    return row | {"not_met": ", ".join(missed)} if plan else row
