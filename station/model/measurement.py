@@ -1,7 +1,7 @@
 """Samples of the field with where every axis stood, whether from a scan or a file."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 from station.model.kinematics import TABLE
@@ -9,6 +9,9 @@ from station.model.pattern import ComplexArray, FloatArray, Pattern
 
 #: The channel that holds the transmission from the probe.
 MAIN_CHANNEL = "main"
+#: The second polarization, along the table's axis. The main channel is then the one across it:
+#: for a sphere in a file, they are E_phi and E_theta.
+CROSS_CHANNEL = "cross"
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,9 @@ class Measurement:
     channels: tuple[str, ...] = (MAIN_CHANNEL,)
     #: Each sample's time in its run. Files have none.
     times_s: FloatArray | None = None
+    #: What a reader understood, and its doubts, which are passed on to every result.
+    source: Mapping[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, pattern: Pattern) -> Self:
