@@ -8,11 +8,13 @@ import numpy as np
 
 from station.analysis.band import compromise, spread_mm
 from station.analysis.cut import FEWEST_ANGLES, distinct_angles, in_order, typical_step
+from station.analysis.dense import thinned
 from station.analysis.echo import Gated, apply_gate
 from station.analysis.gate import check_gate
 from station.analysis.geometry import curvature_per_mm
 from station.analysis.solve import Anchor, find_anchor
 from station.analysis.sweep import analyze_row, analyze_rows
+from station.analysis.three_angles import from_three_angles, has_three_angles
 from station.model.errors import InputError
 from station.model.estimate import Estimate
 from station.model.options import WIDEST_HYBRID_DEG, AnalysisOptions, Gate
@@ -63,16 +65,20 @@ def find_phase_center(
         weights=weights,
         all_frequencies=all_frequencies,
     )
-    return estimate_center(pattern, options).result()
+    if method == "hybrid" and has_three_angles(pattern):
+        return _over_three_angles(pattern, options).result()
+    return estimate_center(thinned(pattern), options).result()
 
 
 def estimate_center(pattern: Pattern, options: AnalysisOptions) -> Estimate:
     options, frequencies = _checked(options, pattern), pattern.frequencies_hz
+    _check_angles(pattern, options)
     curvature = curvature_per_mm(options.range_m)
     band = None if options.band_hz is None else _band_rows(frequencies, options.band_hz)
     row = nearest_row(frequencies, options.frequency_hz) if band is None else band[band.size // 2]
     anchor = find_anchor(pattern, row, curvature)
-    gated = apply_gate(pattern, anchor, options.gate, curvature)
+    has_no_room = pattern.is_computed and options.gate is None
+    gated = Gated(pattern) if has_no_room else apply_gate(pattern, anchor, options.gate, curvature)
     removed = np.abs(gated.pattern.values[row] - pattern.values[row]).max()
     if removed > _SLIGHT_GATING * np.abs(pattern.values[row]).max():
         anchor = find_anchor(gated.pattern, row, curvature)
@@ -96,6 +102,15 @@ def nearest_row(frequencies_hz: FloatArray, frequency_hz: float | None) -> int:
             f"{format_frequency(frequency_hz)} was not measured: {_describe(frequencies_hz)}."
         )
     return int(np.argmin(np.abs(frequencies_hz - frequency_hz)))
+
+
+def _over_three_angles(pattern: Pattern, options: AnalysisOptions) -> Estimate:
+    if options.gate is not None or options.band_hz is not None:
+        raise InputError(f"A gate or a band needs at least {FEWEST_ANGLES} angles. Leave it out.")
+    rows = from_three_angles(pattern, _checked(options, pattern))
+    estimate = rows[nearest_row(pattern.frequencies_hz, options.frequency_hz)]
+    rows = rows if options.all_frequencies else []
+    return replace(estimate, by_frequency=tuple(rows), spread_mm=spread_mm(rows), pattern=pattern)
 
 
 def _over_band(
@@ -132,7 +147,6 @@ def _checked(options: AnalysisOptions, pattern: Pattern) -> AnalysisOptions:
         )
     if options.beam_deg is not None and not abs(options.beam_deg) <= 360:
         raise InputError(f"beam_deg is {options.beam_deg}. Give a direction from -360° to 360°.")
-    _check_angles(pattern, options)
     check_gate(pattern.frequencies_hz, gate)
     if options.band_hz is not None and options.frequency_hz is not None:
         raise InputError("Give either frequency_hz or band_hz, not both.")
@@ -149,6 +163,8 @@ def _check_angles(pattern: Pattern, options: AnalysisOptions) -> None:
         raise InputError(
             f"Too few angles: the pattern has {angles.size} different ones, and a phase center "
             f"needs at least {FEWEST_ANGLES} across the main lobe."
+            + " Three are enough for the hybrid method."
+            * (angles.size == 3)
         )
     if options.sector_deg is not None and np.degrees(np.diff(angles).min()) > options.sector_deg:
         raise InputError(

@@ -43,6 +43,7 @@ _TOO_NARROW_TO_TELL_DEG = 8.0
 _LOWEST_HZ = 3e5
 #: An error under this many wavelengths is not worth a word: a quarter of the default tolerance.
 SLIGHT_WAVELENGTHS = 1 / 400
+_SOLVER_REMEDY = "Check the component and the cut, narrow the sector, or export finer steps."
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,11 @@ class Case:
     lobe_deg: float
     settled: bool
     has_phase: bool
+    #: A solver wrote the pattern.
+    is_computed: bool = False
+
+    def remedy(self, on_a_range: str) -> str:
+        return _SOLVER_REMEDY if self.is_computed else on_a_range
 
     @property
     def wavelength_mm(self) -> float:
@@ -70,21 +76,24 @@ def judge(case: Case) -> Estimate:
     if any(concern.fatal for concern in signal):
         unknown = {"no signal": case.wavelength_mm**2 * np.eye(2)}
         return replace(case.result, budget={**case.result.budget, **unknown}).with_concerns(signal)
-    checks = (_ambiguity, _sampling, _coverage, _top_only, _null, _phase, _range, _frequency)
-    return case.result.with_concerns([*signal, *(c for check in checks for c in check(case))])
+    checks = (_ambiguity, _sampling, _coverage, _top_only, _null, _phase, _range)
+    found = [*signal, *(concern for check in checks for concern in check(case))]
+    return case.result.with_concerns([*found, *frequency_concerns(case.result.frequency_hz)])
 
 
 def _signal(case: Case) -> Iterator[Concern]:
     quality = case.quality
-    remedy = "Check the cables and polarization, raise the power or narrow the IF bandwidth."
+    remedy = case.remedy(
+        "Check the cables and polarization, raise the power or narrow the IF bandwidth."
+    )
     if quality.jump and quality.jump_ratio < _DROP_OUT:
         where = f"near a table angle of {wrap_deg(quality.jump_deg):.0f}°"
-        text = f"The signal drops out {where}. Check the cables and connectors, and scan again."
+        text = f"The signal drops out {where}. "
+        text += case.remedy("Check the cables and connectors, and scan again.")
         yield Concern(Flag.LOW_SIGNAL, text, fatal=True)
     elif quality.snr_db < _NO_SNR_DB and case.anchor.cut.magnitude_snr > _STEADY_LEVEL:
-        text = (
-            "The level is steady but the phase scatters from angle to angle. Check the analyzer's "
-            "phase lock and the cables, or scan in smaller steps."
+        text = "The level is steady but the phase scatters from angle to angle. " + case.remedy(
+            "Check the analyzer's phase lock and the cables, or scan in smaller steps."
         )
         yield Concern(Flag.UNEXPLAINED_PHASE, text, fatal=True)
     elif quality.snr_db < _NO_SNR_DB or (
@@ -190,8 +199,8 @@ def _phase(case: Case) -> Iterator[Concern]:
     if quality.jump:
         text = (
             f"The signal jumps near a table angle of {wrap_deg(quality.jump_deg):.0f}°, which no "
-            "position explains. Check for a snagged cable or a loose connector, and scan again."
-        )
+            "position explains. "
+        ) + case.remedy("Check for a snagged cable or a loose connector, and scan again.")
         yield Concern(Flag.UNEXPLAINED_PHASE, text, fatal=True)
     elif quality.unexplained_deg > _ROUGH_PHASE_DEG:
         text = (
@@ -225,10 +234,10 @@ def _range(case: Case) -> Iterator[Concern]:
         yield Concern(Flag.SHORT_RANGE, text, share > _AT_THE_PROBE)
 
 
-def _frequency(case: Case) -> Iterator[Concern]:
-    if case.result.frequency_hz < _LOWEST_HZ:
+def frequency_concerns(frequency_hz: float) -> Iterator[Concern]:
+    if frequency_hz < _LOWEST_HZ:
         text = (
-            f"The frequency is {case.result.frequency_hz:g} Hz, which no antenna range measures. "
+            f"The frequency is {frequency_hz:g} Hz, which no antenna range measures. "
             "Check that it is given in hertz."
         )
         yield Concern(Flag.FREQUENCY_UNIT, text, fatal=True)

@@ -50,6 +50,8 @@ class OrderedCut:
     fall_db: float
     #: Peak over noise as the magnitudes show it, a ratio of amplitudes.
     magnitude_snr: float
+    #: No window reaches past these angles, where the field jumps.
+    fences_rad: tuple[float, float] = (-math.inf, math.inf)
 
     def window(self, low_rad: float, high_rad: float, margin: float = 0.0) -> slice:
         """The samples that span these angles, with a margin as a share of half their distance.
@@ -57,6 +59,7 @@ class OrderedCut:
         The margin grows where samples are few, and ends at a hole in the scan.
         """
         angles = distinct_angles(self.angles_rad)
+        angles = angles[slice(*np.searchsorted(angles, self.fences_rad))]
         first = int(np.clip(np.searchsorted(angles, low_rad, "right") - 1, 0, angles.size - 2))
         last = int(np.clip(np.searchsorted(angles, high_rad), first + 1, angles.size - 1))
         hole_rad = _HOLE_GAPS * np.diff(angles[first : last + 1]).max()
@@ -69,7 +72,7 @@ class OrderedCut:
             last += _count_until(angles[last:], widening * margin_rad + high_rad, hole_rad)
         while last - first + 1 < min(FEWEST_ANGLES + 2, angles.size):
             first, last = max(first - 1, 0), min(last + 1, angles.size - 1)
-        stop = angles[last + 1] if last + 1 < angles.size else np.inf
+        stop = angles[last + 1] if last + 1 < angles.size else self.fences_rad[1]
         return slice(*np.searchsorted(self.angles_rad, [angles[first], stop]).tolist())
 
     @property
@@ -98,11 +101,9 @@ def arrange(
 ) -> OrderedCut:
     """About the strongest lobe, or about the one at `beam_rad` if that is known already."""
     angles, columns, closed = in_order(angles_deg)
-    power, noise, scatter = _smooth_power(angles, magnitudes[columns], closed)
+    power, noise, ripple = _smooth_power(angles, magnitudes[columns], closed)
     middle = 0.0 if closed else (angles[0] + angles[-1]) / 2
-    flat = bool(
-        np.ptp(power**0.5) < _LEVEL_RESOLUTION * power.max() ** 0.5 + _NOISE_RANGE * scatter
-    )
+    flat = bool(np.ptp(power**0.5) < _LEVEL_RESOLUTION * power.max() ** 0.5 + _NOISE_RANGE * ripple)
     has_lobe = not flat and bool(
         power.min() < power.max() * (_OMNI_RIPPLE if closed else _HALF_POWER)
     )
@@ -147,7 +148,7 @@ def in_order(angles_deg: FloatArray) -> tuple[FloatArray, IndexArray, bool]:
     return ordered, columns, bool(gaps[start] < min(_END_GAPS * next_widest, 1))
 
 
-def _scatter(angles: FloatArray, magnitudes: FloatArray) -> float:
+def scatter(angles: FloatArray, magnitudes: FloatArray) -> float:
     """The noise, from fourth divided differences, in which uneven steps leave no slope."""
     # The small ramp parts repeated angles.
     places = sliding_window_view(angles + 1e-9 * np.arange(angles.size), 5)
@@ -160,7 +161,7 @@ def _smooth_power(
     angles: FloatArray, magnitudes: FloatArray, closed: bool
 ) -> tuple[FloatArray, float, float]:
     """Power averaged just enough to show a lobe; the magnitudes' noise before and after."""
-    noise = _scatter(angles, magnitudes)
+    noise = scatter(angles, magnitudes)
     wanted = (noise / (_LEVEL_RESOLUTION * max(magnitudes.max(), 1e-150))) ** 2
     above_half = np.count_nonzero(magnitudes > magnitudes.max() / 2)
     # Over a third of the lobe at most.

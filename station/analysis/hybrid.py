@@ -80,8 +80,19 @@ def _phases(field: Field, gentle: Seen, apex: FloatArray, angle: FloatArray) -> 
 
 
 def _offset(field: Field, phases: FloatArray, apex: FloatArray, angle: FloatArray) -> ComplexArray:
+    return offset_mm(phases, apex, angle, field.wavenumbers, field.curvature)
+
+
+def offset_mm(
+    phases: FloatArray,
+    apex: FloatArray,
+    angle: FloatArray,
+    wavenumbers: FloatArray,
+    curvature: float,
+) -> ComplexArray:
+    """From the phases in radians, [side, row], at apex − angle, apex and apex + angle."""
     even, odd = split(phases[2], phases[0])
     # Eq. 2 turns phase into path. Eq. 4 holds at ±90° only, hence the sine.
-    axial = axial_mm((phases[1] - even) / field.wavenumbers, angle, field.curvature)
-    lateral = odd / field.wavenumbers / np.sin(angle)
+    axial = axial_mm((phases[1] - even) / wavenumbers, angle, curvature)
+    lateral = odd / wavenumbers / np.sin(angle)
     return np.asarray((axial + 1j * lateral) * np.exp(1j * apex))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from station.analysis.cut import distinct_angles
+from station.analysis.cut import FEWEST_ANGLES, distinct_angles
 from station.analysis.field import Seen, weighted_mean
 from station.analysis.hybrid import apex_rad
 from station.analysis.solve import Solution
@@ -23,6 +23,8 @@ _LOBE_SLOPE = 0.6
 _JUMP_TRACE = 0.25
 #: The fall toward the sector's edge is taken from this share of the sector outward.
 _INNER_EDGE = 0.85
+#: A jump this many half widths of the lobe from the beam has not shaped that lobe.
+_CLEAR_OF_LOBE = 1.15
 
 
 class Quality(NamedTuple):
@@ -142,6 +144,24 @@ def _worst_jump(solution: Solution, peak: FloatArray) -> tuple[FloatArray, ...]:
     sides = np.abs([samples[rows, at], samples[rows, at + 1]]) + 1e-30
     where = np.degrees(angles[at] + gaps[at] / 2)
     return where, jump, sides.min(axis=0) / sides.max(axis=0)
+
+
+def fences_about(
+    solution: Solution, qualities: list[Quality], *, sector_given: bool
+) -> tuple[float, float]:
+    """The cut's fences, drawn in to the nearest jumps that lie outside every row's sector."""
+    cut, center = solution.anchor.cut, solution.center
+    low, high = cut.fences_rad
+    jumps = np.radians([quality.jump_deg for quality in qualities if quality.jump])
+    if not jumps.size:
+        return low, high
+    apex = apex_rad(solution.fitted.point_mm, center.beam_rad, solution.field.curvature)
+    # A sector that follows the lobe ends at a drop-out because of it, and needs a clear margin.
+    reach = center.wanted_rad * (1 if sector_given else _CLEAR_OF_LOBE)
+    low = jumps[jumps < (apex - reach).min()].max(initial=low)
+    high = jumps[jumps > (apex + reach).max()].min(initial=high)
+    between = distinct_angles(cut.angles_rad[(cut.angles_rad > low) & (cut.angles_rad < high)])
+    return (float(low), float(high)) if between.size >= FEWEST_ANGLES else cut.fences_rad
 
 
 def _sampling(solution: Solution) -> tuple[FloatArray, FloatArray]:

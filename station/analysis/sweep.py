@@ -4,22 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from station.analysis.concerns import Case, judge
 from station.analysis.echo import Gated
 from station.analysis.geometry import curvature_per_mm, wrap_deg
-from station.analysis.quality import measure_quality
-from station.analysis.solve import Anchor, find_anchor, solve
-from station.analysis.uncertainty import propagate, sensitivity
-from station.model.estimate import Concern, Estimate
+from station.analysis.quality import Quality, fences_about, measure_quality
+from station.analysis.solve import Anchor, Solution, find_anchor, solve
+from station.analysis.uncertainty import Errors, propagate, sensitivity
+from station.model.doubts import concern_of
+from station.model.estimate import Estimate
 from station.model.options import AnalysisOptions
 from station.model.pattern import FloatArray, IndexArray
 
 #: Frequencies are fitted together in blocks of bounded size and bandwidth, so memory stays flat.
 _BLOCK_ROWS = 128
 _BLOCK_RATIO = 1.25
+#: A fit shows one jump at a time. These are enough for two on each side of the sector.
+_MOST_FITS = 5
 
 
 def analyze_row(gated: Gated, row: int, anchor: Anchor, options: AnalysisOptions) -> Estimate:
@@ -66,13 +70,12 @@ def _analyze(
 ) -> Iterator[tuple[Estimate, bool]]:
     """Each row's result, and whether the anchor served it well."""
     pattern, cut = gated.pattern, anchor.cut
-    solution = solve(pattern, rows, anchor, options)
-    parts = [None if part is None else part[rows] for part in (gated.echoes, gated.doubtful)]
-    errors = propagate(solution, *parts)
+    solution, errors, qualities = _solve_between_jumps(gated, rows, anchor, options)
+    of_reader = tuple(map(concern_of, pattern.warnings))
     center, clean_hz = solution.center, gated.clean_band_hz()
     has_phase = np.count_nonzero(solution.samples.imag, axis=1)
     whole_turn = cut.closed and not cut.has_lobe and not options.fixed_sector_deg
-    for i, quality in enumerate(measure_quality(solution, errors, options.weights == "power")):
+    for i, quality in enumerate(qualities):
         frequency_hz = float(pattern.frequencies_hz[rows[i]])
         budget = {"noise": errors.noise[i], "echoes": errors.echoes[i]}
         u_mm = math.sqrt((errors.noise[i] + errors.echoes[i]).trace())
@@ -82,7 +85,6 @@ def _analyze(
         result = Estimate(
             point_mm=_vector(center.point_mm[i]),
             budget=budget,
-            concerns=tuple(Concern(None, text) for text in pattern.warnings),
             sensitivity=sensitivity(solution, errors) if rows.size == 1 else None,
             beam_deg=wrap_deg(math.degrees(cut.peak_rad if whole_turn else center.beam_rad[i])),
             sector_deg=round(math.degrees(center.sector_rad[i]), 9),
@@ -104,11 +106,30 @@ def _analyze(
             lobe_deg=math.degrees(center.lobe_rad[i]),
             settled=bool(center.settled[i]),
             has_phase=bool(has_phase[i]),
+            is_computed=pattern.is_computed,
         )
         result = judge(case)
         sound = result.trusted and solution.on_beam[i] and not solution.truncated[i]
         concerns = [*([echo] if echo else []), *gated.gate_concerns(frequency_hz, clean_hz)]
+        if of_reader:
+            result = replace(result, concerns=of_reader + result.concerns)
         yield result.with_concerns(concerns), sound
+
+
+def _solve_between_jumps(
+    gated: Gated, rows: IndexArray, anchor: Anchor, options: AnalysisOptions
+) -> tuple[Solution, Errors, list[Quality]]:
+    """A jump outside the sector, as at a ground plane's edge, is kept out of the series too."""
+    parts = [None if part is None else part[rows] for part in (gated.echoes, gated.doubtful)]
+    for _ in range(_MOST_FITS):
+        solution = solve(gated.pattern, rows, anchor, options)
+        errors = propagate(solution, *parts)
+        qualities = measure_quality(solution, errors, options.weights == "power")
+        fences = fences_about(solution, qualities, sector_given=bool(options.fixed_sector_deg))
+        if fences == anchor.cut.fences_rad:
+            break
+        anchor = replace(anchor, cut=replace(anchor.cut, fences_rad=fences))
+    return solution, errors, qualities
 
 
 def _vector(point_mm: complex) -> FloatArray:

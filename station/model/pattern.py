@@ -14,6 +14,8 @@ ComplexArray = NDArray[np.complex128]
 BoolArray = NDArray[np.bool_]
 IndexArray = NDArray[np.intp]
 
+_SOLVERS = ("CST", "FEKO", "GRASP", "HFSS", "NEC", "XFdtd")
+
 
 class Pattern:
     """Complex S21, e^{+jωt}, indexed [frequency, angle].
@@ -46,6 +48,11 @@ class Pattern:
         self.values: ComplexArray = field
         self.source: dict[str, str] = dict(source or {})
         self.warnings: tuple[str, ...] = tuple(warnings)
+
+    @property
+    def is_computed(self) -> bool:
+        """A solver wrote it, so no cable, receiver or wall can be at fault."""
+        return self.source.get("format", "").startswith(_SOLVERS)
 
     def with_values(self, values: ArrayLike) -> Pattern:
         """The same angles, frequencies and notes around other values."""

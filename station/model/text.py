@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import codecs
+import gzip
+import io
 import os
 import re
+import zlib
 from pathlib import Path
 
 from station.model.errors import InputError
@@ -45,7 +48,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
-    """The file's bytes, if it is a readable file within the size limit."""
+    """The file's bytes, unpacked if it is gzip, if it is readable and within the size limit."""
     file = Path(path)
     try:
         if file.is_dir():
@@ -55,6 +58,8 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
             with file.open("rb") as stream:
                 # A pipe or a device states no size, so the read is bounded too.
                 data = stream.read((size or MAX_FILE_BYTES) + 1)
+            if data.startswith(b"\x1f\x8b"):
+                data = _unpacked(data, path)
             if len(data) <= MAX_FILE_BYTES:
                 return data
     except FileNotFoundError:
@@ -68,6 +73,14 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
         f"{path} is larger than the limit of {MAX_FILE_BYTES // 10**6} MB. "
         "Export fewer frequencies or a single cut."
     )
+
+
+def _unpacked(data: bytes, path: str | os.PathLike[str]) -> bytes:
+    try:
+        with gzip.open(io.BytesIO(data)) as stream:
+            return stream.read(MAX_FILE_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{path} is a damaged or cut-short gzip file. Pack it again.") from None
 
 
 def decode(data: bytes, name: str) -> str:
