@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from station import formats
 from station.model.pattern import Pattern
 from station.runs import is_run, open_run
+from station.vetting import read_planes
 
 
 def read_pattern(path: str | Path, **options: Any) -> Pattern:
     """Takes `scan` for a run, and the options of docs/files.md for anything else."""
     if is_run(path):
         return open_run(path).pattern(**options)
-    return formats.read_pattern(path, **options)
+    return read_planes(path, **options)[0]

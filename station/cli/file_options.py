@@ -1,6 +1,7 @@
 """The options of every command that takes a file, a folder or a run, and what they lead to."""
 
 import contextlib
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from station.runs import Run
 
 _READING = ("cut", "component", "columns", "units", "where", "reverse_angle", "conjugate")
+_FITTING = ("band", "range", "sector", "beam", "method", "weights", "gate")
 _BAND = re.compile(r"(.+?)(?::|\.\.| to |(?<![eE])-|(?<=[zZ]),)(.+?)\s*([a-zA-Z]*)")
 
 
@@ -33,7 +35,10 @@ class Plane:
     result: "PhaseCenter"
 
     def to_dict(self) -> dict[str, Any]:
-        return self.result.to_dict() | {"source": self.pattern.source}
+        plain = self.result.to_dict()
+        for row in (plain, *plain["by_frequency"]):  # JSON has no NaN for an unknown uncertainty.
+            row |= {key: None for key, v in row.items() if isinstance(v, float) and math.isnan(v)}
+        return plain | {"source": self.pattern.source}
 
 
 @dataclass(frozen=True)
@@ -126,10 +131,10 @@ class FileOptions:
     ] = False
 
     def load(self) -> Loaded:
-        from station.formats import read_planes
         from station.formats.notes import parse_analysis
         from station.runs import is_run, open_run
         from station.runs.schema import REPORT, WIRE_LOG
+        from station.vetting import read_planes
 
         given = self._analysis_options()
         reading = {name: value for name in _READING if (value := getattr(self, name))}
@@ -146,7 +151,11 @@ class FileOptions:
         if self.scan is not None:
             raise InputError(f"--scan is for runs, and {self.path} is not one. Leave it out.")
         reading = {k: ",".join(v) if isinstance(v, list) else v for k, v in reading.items()}
-        first, *others = read_planes(self.path, frequency_hz=given.get("frequency_hz"), **reading)
+        typed = {f"--{name}": getattr(self, name) for name in _FITTING}
+        flags = [word for pair in typed.items() if pair[1] is not None for word in pair]
+        first, *others = read_planes(
+            self.path, flags, frequency_hz=given.get("frequency_hz"), **reading
+        )
         stored = parse_analysis(first.source.get("analysis", ""))
         return Loaded(first, stored, given, other=others[0] if others else None)
 

@@ -12,6 +12,7 @@ from station.formats.options import ReadOptions
 from station.formats.planes import FEWEST_IN_PLANE, CutPlane, Globe, at_angle, globe_of
 from station.formats.pole import heal_jump, join_halves, mirror_half, wrapped
 from station.formats.samples import Samples, listing
+from station.model.doubts import geometry_doubt
 from station.model.errors import InputError
 from station.model.pattern import FloatArray, Pattern
 
@@ -101,8 +102,11 @@ def _cone(cut: CutPlane, globe: Globe, *, is_vector: bool) -> list[str]:
             f"--cut {globe.along}={globe.equator_deg:g}, or export such a cut."
         )
     return [
-        f"The cut is at {cut.fixed} = {cut.at_deg:g}°. If the probe went round a cone and not a "
-        f"plane, divide the offsets by {np.cos(np.radians(tilt_deg)):.3f}."
+        geometry_doubt(
+            f"at {cut.fixed} = {cut.at_deg:g}° the probe goes round a cone, not a plane, so the "
+            f"offsets come out {np.cos(np.radians(tilt_deg)):.3f} times their size. Measure at "
+            f"{cut.fixed} = {globe.equator_deg:g}°, or remove {cut.fixed} if it is only a label."
+        )
     ]
 
 

@@ -18,7 +18,8 @@ _UNIT = r"[kmgt]?hz"
 _SETTING = re.compile(
     r"(?<![a-z])(?:if|lo|ifbw|[rv]?bw|bandwidth|sampl\w+|clock|ref|reference|cal|calibration"
     rf"|start|stop|step|span|cutoff)(?![a-z])[^\d,;]{{0,20}}[,;]?\s*{NUMBER}[\s,;]*(?:{_UNIT})"
-    r"|(?<![a-z])(?:if|lo|sampling|ref|reference|cal|calibration|start|stop|cutoff)[ _]freq\w*"
+    r"|(?<![a-z])(?:if|lo|sampling|ref|reference|cal|calibration|start|stop|cutoff|probe|max|min"
+    r"|maximum|minimum|upper|lower|resonan\w+|nominal|rated|mesh|adaptive)[ _.]+freq\w*"
 )
 _KEYED = re.compile(
     rf"(?<![a-z])(?<!design )(?<!center )(?<!centre )"
@@ -29,6 +30,8 @@ _KEYED = re.compile(
 _LOOSE = re.compile(
     rf"(?<![\d.,])(\d ?(?:{_UNIT})? ?(?:-|–|to|_) ?)?({FREQUENCY_NUMBER})[\s,;]*({_UNIT})\b"
 )
+_AT = re.compile(rf"(?:\bat|@) ?(?:{FREQUENCY_NUMBER}) ?{_UNIT}")
+_OTHERS = re.compile(r"probe|source|ref|cal|design|resona|tuned|match|gain|loss|cable|mesh|\blo\b")
 _ALONE = re.compile(rf"\W*({FREQUENCY_NUMBER})[\s,;]*([mgt]hz)\W*")
 # "2,450 GHz" can only be 2.45 GHz; "2,450 MHz" and "2_4GHz" can each be read two ways.
 _TWO_READINGS = re.compile(r"[1-9]\d{0,2},\d{3} [km]hz|\d+_\d+ .*")
@@ -58,6 +61,11 @@ def mentioned_frequencies(lines: Sequence[str]) -> list[float]:
         if not any(band for band, _, _ in matches):
             found += [hertz_or_text(value, unit) for _, value, unit in matches]
     return [hz for hz in dict.fromkeys(found) if isinstance(hz, float) and hz >= LEAST_BARE_HZ]
+
+
+def says_measured_at(lines: Sequence[str]) -> bool:
+    """As in "Pattern at 5 GHz", and not as in "18 GHz horn" or "Probe calibrated at 18 GHz"."""
+    return any(_AT.search(line) and not _OTHERS.search(line) for line in map(str.lower, lines))
 
 
 def stated_pairs(lines: Sequence[str]) -> dict[str, str]:

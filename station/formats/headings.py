@@ -24,6 +24,7 @@ _HERTZ = re.compile(
 _BARE_HERTZ = re.compile(r"(?<![\d.])(\d{8,12}(?:\.\d+)?|\d\.?\d*e\+?(?:0?[7-9]|1[01]))(?!\d)()")
 _DEGREES = re.compile(rf"(?<![a-z\d.])([-+]?{NUMBER}) ?deg\b")
 _S_PARAMETER = re.compile(r"s\d\d")
+_KINDRED_UNITS = ({"deg", "rad"}, set(HERTZ_PER))
 
 COMPONENTS = frozenset(known.COMPONENTS.values())
 PARTS = frozenset(known.PARTS.values())
@@ -59,6 +60,10 @@ def parse_heading(text: str) -> Heading:
         known.UNITS[word] for word in words if word in known.UNITS and word not in known.POWERS
     ]
     unit = next((u for u in units if u != "linear"), units[0] if units else "")
+    # In "ang_deg(rETheta) [rad]" the unit in brackets is stated, and the other is only a name.
+    for bracketed in re.findall(r"[(\[] ?(\w+)\.? ?[)\]]", plain):
+        if any({unit, known.UNITS.get(bracketed)} <= kin for kin in _KINDRED_UNITS):
+            unit = known.UNITS[bracketed]
     rest = [w for w in words if w not in known.KNOWN and not _S_PARAMETER.fullmatch(w)]
     if words[:1] == ["v"] and len(words) > 1:  # "V mag" is a polarization, not volts.
         rest, unit = ["v", *rest], "" if units == ["linear"] else unit
@@ -127,6 +132,8 @@ def _normalized(text: str) -> str:
     text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     text = " ".join(text.lower().replace("∠", " phase ").split())
     text = re.sub(r"\b(?:d b|[kmg] hz|[muk] v)\b", lambda unit: unit[0].replace(" ", ""), text)
+    text = re.sub(r"\bang_(deg|rad)(?:_val)?(?= ?\( ?(?!deg|rad))", r"phase \1", text)
+    text = re.sub(r"\b(?:scan|sweep|rotation)[ _]?axis\b", "angle", text)
     text = re.sub(r"\br e ?(?=theta|phi)", "e", text)
     return re.sub(r"(?<![a-z])s[ _(\[]?(\d),? ?(\d)(?![\d.])", r"s\1\2", text)
 

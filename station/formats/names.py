@@ -26,6 +26,9 @@ _COMMENT = re.compile(
 _MINUS = re.compile(r"(?:minus|neg)[ _]?(?=\d)|[−–]")
 _PLUS = re.compile(r"(?:plus|pos)[ _]?(?=\d)")
 _WIDEST_SPAN_DEG = 725
+_UNDERSCORED = re.compile(r"((?:[-+]|(?<![a-z])[mn])?\d{1,3})(?:_(\d{1,3}))?(?=[ _]?(?:deg|°))")
+#: The steps of one scan differ by no more than this factor.
+_UNEVEN_STEPS = 5
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ def angles_in_comments(text: str) -> dict[str, float]:
 
 def positions(names: Sequence[str], unit: str) -> dict[str, NamedAngles]:
     """By name, for the names that hold an angle. `unit` is the user's, for bare numbers."""
-    plain = _with_signs(names)
+    plain = _with_decimal_points(_with_signs(names))
     numbers = {name: _numbers(plain[name]) for name in names}
     templates = {name: _NUMBER.sub(_blank, plain[name]).replace("-*", "*") for name in names}
     marked = {name: _marked(found) for name, found in numbers.items()}
@@ -86,6 +89,20 @@ def _with_signs(names: Sequence[str]) -> dict[str, str]:
     if any(_MINUS.search(name.lower()) for name in names):
         return {name: _PLUS.sub("+", text) for name, text in plain.items()}
     return plain
+
+
+def _with_decimal_points(plain: dict[str, str]) -> dict[str, str]:
+    """Takes "22_5deg" as 22.5°, where that makes a scan of the names and 5° does not."""
+    found = [match for text in plain.values() if (match := _UNDERSCORED.search(text))]
+    angles = sorted(float(f"{re.sub('[mn]', '-', m[1])}.{m[2] or 0}") for m in found)
+    steps = np.diff(angles)
+    repeats = len({match[2] or match[1] for match in found}) < len(found)
+    if not (repeats and steps.min() * _UNEVEN_STEPS > steps.max()):
+        return plain
+    return {
+        name: _UNDERSCORED.sub(lambda match: match[0].replace("_", "."), text, count=1)
+        for name, text in plain.items()
+    }
 
 
 def _blank(match: re.Match[str]) -> str:
@@ -130,8 +147,8 @@ def _unmarked(
     changing = [i for i, column in enumerate(columns) if len({n.size for n in column}) > 1]
     if len(changing) > 1:
         raise InputError(
-            f"several numbers change from name to name ({listing(usual, 4)}), and none is marked "
-            "as the angle. Put 'deg' after the angle in each name, like horn_-12.5deg.s2p."
+            f"several numbers change from name to name ({listing(usual, 4)}), and it is not "
+            "clear which is the angle. Name each like horn_-12.5deg.s2p, with one number and 'deg'."
         )
     return {name: {"angle": found[changing[0]]} for name, found in usual.items() if changing}
 

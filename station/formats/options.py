@@ -62,7 +62,7 @@ def parse_options(
         cut=_cut(cut) if cut else None,
         component=component,
         headings=headings,
-        roles=_pairs(columns, "--columns", "angle=NamedAngles,phase=4"),
+        roles=_pairs(columns, "--columns", "angle=Position,phase=4"),
         units=_units(_pairs(units, "--units", "angle=rad,frequency=GHz")),
         where=_pairs(where, "--where", "polarization=V"),
         reverse_angle=reverse_angle,
@@ -89,6 +89,11 @@ def _units(given: Mapping[str, str]) -> dict[str, str]:
             choices = ", ".join(f"{name}={'|'.join(known)}" for name, known in _UNITS.items())
             raise InputError(f"--units {key}={given[key]} is not known. Choose from {choices}.")
     return units
+
+
+def spelled_unit(unit: str) -> str:
+    """As people write it, from the lower case of `ReadOptions.units`."""
+    return next(each for known in _UNITS.values() for each in known if each.lower() == unit)
 
 
 def _cut(text: str) -> tuple[str, float]:

@@ -71,6 +71,11 @@ def choose_cuts(samples: Samples, options: ReadOptions) -> list[CutPlane]:
             "no angle column was found. Name it by heading or number, like --columns angle=1. "
             "If this is the sweep at one angle, give the folder that holds all the angles."
         )
+    if empty := [name for name, angles in axes.items() if np.isnan(angles).all()]:
+        raise InputError(
+            f"the column taken as the {empty[0]} is empty. Name another by heading or number, "
+            "like --columns angle=1."
+        )
     moving = [name for name, a in axes.items() if np.nanmax(a) - np.nanmin(a) > _STILL_DEG]
     if options.cut:
         return [_named_cut(samples, moving, *options.cut)]

@@ -7,9 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from station.formats.grid import SAME_ANGLE_DEG, Grid
-from station.model.pattern import FloatArray
+from station.model.doubts import geometry_doubt
+from station.model.pattern import ComplexArray, FloatArray
 
 _HALF_POWER = 0.5
+#: The default sector of a fit: to −10 dB, and at most this wide.
+_LOBE_POWER, _WIDEST_LOBE_DEG = 0.1, 60
+#: Mirroring may move the center by this many wavelengths: half of the default tolerance.
+_SLIGHT_LEAK = 1 / 200
+#: Powers of 1 − cos θ, from the zeroth, that stand for a symmetric antenna's own phase.
+_EVEN_TERMS = 5
 
 
 def wrapped(angles_deg: FloatArray) -> FloatArray:
@@ -87,5 +94,35 @@ def mirror_half(grid: Grid, row: int) -> Grid:
         "The file has only one half of this cut, so it was mirrored: the lateral offset is "
         "assumed to be zero. Export the opposite half plane too, to measure it."
     )
+    strongest = max((values[row] for values in grid.traces.values()), key=lambda v: abs(v[first]))
+    if not _leak_wavelengths(size, strongest) < _SLIGHT_LEAK:
+        note = geometry_doubt(
+            "the file has only one half of it, which was mirrored, and its phase is not shown to "
+            "be level at theta = 0. Any lateral offset then reads as an axial one. Export the "
+            "opposite half plane too."
+        )
     whole = grid.beside(replace(image, angles_deg=-image.angles_deg))
     return replace(whole, warnings=[*grid.warnings, note])
+
+
+def _leak_wavelengths(angles_deg: FloatArray, values: ComplexArray) -> float:
+    """How far along the beam the phase's slope at the pole may move a mirrored cut's center."""
+    order = np.argsort(angles_deg)
+    angles_deg, values = angles_deg[order], values[order]
+    level = np.abs(values) / np.abs(values).max()
+    lobe = np.logical_and.accumulate((level**2 > _LOBE_POWER) & (angles_deg <= _WIDEST_LOBE_DEG))
+    count = np.count_nonzero(lobe)
+    terms = min(_EVEN_TERMS, count - 2)
+    if terms < 2 or not angles_deg[count - 1]:
+        return np.inf
+    theta, level = np.radians(angles_deg[lobe]), level[lobe]
+    sag = 1 - np.cos(theta)
+    even = np.vander(sag / sag.max(), terms)
+    design = np.column_stack([np.sin(theta), even]) * level[:, None]
+    phase = np.unwrap(np.angle(values[lobe])) * level
+    inverse = np.linalg.pinv(design)
+    noise = np.linalg.norm(phase - design @ (inverse @ phase)) / np.sqrt(count - terms - 1)
+    slope = abs(inverse[0] @ phase) + 2 * noise * np.linalg.norm(inverse[0])
+    # Mirrored, a slope is a V, which the fit takes for this much of a bend.
+    bend = np.cov(sag, np.sin(theta), aweights=level**2)
+    return float(slope * bend[0, 1] / bend[0, 0] / (2 * np.pi))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from station.formats.archive import read_archive
 from station.formats.components import narrow
 from station.formats.cuts import take_cut
 from station.formats.folder import read_folder
-from station.formats.headings import key_of
+from station.formats.foreign import refuse_foreign
+from station.formats.headings import key_of, parse_heading
 from station.formats.networks import (
     MDIF_SIGNATURE,
     TOUCHSTONE_SIGNATURE,
@@ -23,8 +25,8 @@ from station.formats.notes import apply_notes
 from station.formats.options import ReadOptions
 from station.formats.planes import choose_cuts
 from station.formats.rows import require_numbers, require_one_pattern, select
-from station.formats.samples import Samples, naming
-from station.formats.solvers import cst, feko, grasp, hfss, nec, nsi
+from station.formats.samples import Rival, Samples, naming
+from station.formats.solvers import cst, feko, grasp, hfss, nec, nsi, satimo, xfdtd
 from station.formats.tables.table import read_table
 from station.model.errors import InputError
 from station.model.pattern import Pattern
@@ -35,6 +37,8 @@ _SOLVERS = (
     (cst.SIGNATURE, cst.read),
     (feko.SIGNATURE, feko.read),
     (nsi.SIGNATURE, nsi.read),
+    (xfdtd.SIGNATURE, xfdtd.read),
+    (satimo.SIGNATURE, satimo.read),
     (nec.SIGNATURE, nec.read),
     (hfss.SIGNATURE, hfss.read),
     (grasp.SIGNATURE, grasp.read),
@@ -42,7 +46,17 @@ _SOLVERS = (
 _SIGNATURE_CHARS = 20_000
 
 
+class Reading(NamedTuple):
+    patterns: list[Pattern]
+    #: As in `Samples`.
+    rival_units: dict[str, Rival]
+
+
 def read_cuts(path: Path, options: ReadOptions) -> list[Pattern]:
+    return read_with_rivals(path, options).patterns
+
+
+def read_with_rivals(path: Path, options: ReadOptions) -> Reading:
     # Overflow and NaN from wild numbers are reported by line, not by NumPy.
     with naming(path), np.errstate(all="ignore"):
         samples = _load(path, options)
@@ -64,18 +78,26 @@ def read_cuts(path: Path, options: ReadOptions) -> list[Pattern]:
                 patterns.append(take_cut(samples, cut, options))
         # Asked for last, since no frequency would mend the faults above.
         if no_frequency and options.frequency_hz is None:
-            raise InputError("it does not state a frequency. Give it, like --frequency 5GHz.")
-    return [_finished(pattern, options, frequency_given=no_frequency) for pattern in patterns]
+            raise _no_frequency(path)
+    patterns = [_finished(pattern, options, frequency_given=no_frequency) for pattern in patterns]
+    return Reading(patterns, samples.rival_units)
+
+
+def _no_frequency(path: Path) -> InputError:
+    hertz = dict(parse_heading(path.name).constants).get("frequency")
+    if isinstance(hertz, float):
+        flag = f"--frequency {format_frequency(hertz).replace(' ', '')}"
+        return InputError(f"it does not state a frequency. If its name is right, give {flag}.")
+    return InputError("it does not state a frequency. Give it with --frequency, such as 5GHz.")
 
 
 def _load(path: Path, options: ReadOptions) -> Samples:
     if path.is_dir():
         return read_folder(path, options)
     data = read_bytes(path)
+    refuse_foreign(path, data)
     if data.startswith(b"PK\x03\x04"):
         return read_archive(data, options)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("it is an .xls or password-protected workbook. Save it as .xlsx or CSV.")
     text = decode(data, str(path)).replace("\xa0", " ")
     del data  # A large file is held once at a time.
     head = text[:_SIGNATURE_CHARS]
@@ -85,8 +107,6 @@ def _load(path: Path, options: ReadOptions) -> Samples:
         return apply_notes(read_mdif(text, options), head.split("\n"))
     if TOUCHSTONE_SUFFIX.fullmatch(path.suffix) or TOUCHSTONE_SIGNATURE.match(head):
         raise InputError("a Touchstone file holds one angle. Name the folder that holds them all.")
-    if "TICRA-EM-FIELD" in head or path.suffix.lower() == ".grd":
-        raise InputError("GRASP grids are not read. Export spherical cuts (.cut) instead.")
     lines = text.split("\n")
     del text
     read = next((read for signature, read in _SOLVERS if signature.search(head)), None)

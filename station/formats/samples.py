@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,15 @@ from station.model.pattern import ComplexArray, FloatArray
 MAX_POINTS = 20_000_000
 
 Array = NDArray[Any]
+
+
+class Rival(NamedTuple):
+    """Another unit that a table's numbers could be in, as `--units` spells it."""
+
+    unit: str
+    taken: str
+    #: The file names the unit that was taken.
+    stated: bool
 
 
 @dataclass(kw_only=True)
@@ -37,6 +46,8 @@ class Samples:
     one_scan: bool = False
     source: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    #: By quantity. Only a fit can tell whether these are right.
+    rival_units: dict[str, Rival] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return self.lines.size
@@ -87,6 +98,7 @@ def join(parts: Sequence[Samples], **source: str) -> Samples:
         labels=_stack([part.labels for part in parts], sizes, ""),
         source=parts[0].source | source,
         warnings=list(dict.fromkeys(text for part in parts for text in part.warnings)),
+        rival_units={name: rival for part in parts for name, rival in part.rival_units.items()},
     )
 
 

@@ -15,7 +15,7 @@ from station.model.errors import InputError
 _NUMBER = r"[-+]?[\d.]+(?:e[-+]?\d+)?"
 _AXIS = rf"{_NUMBER}[ \t,;]+{_NUMBER}[ \t,;]+\d+[ \t,;]*\n\s*"
 SIGNATURE = re.compile(
-    rf"\A\s*{_AXIS}{_AXIS}(?:frequenc|(?:{_NUMBER}[ \t,;]+){{3}}{_NUMBER})", re.IGNORECASE
+    rf"\A\s*{_AXIS}{_AXIS}(?:freq|(?:{_NUMBER}[ \t,;]+){{3}}{_NUMBER})", re.IGNORECASE
 )
 
 
@@ -27,12 +27,16 @@ def read(lines: Sequence[str]) -> Samples:
     count = claimed_count(phi_at, theta[2], phi[2])
     index = next_filled(lines, phi_at + 1)
     blocks = 1
-    if (announced := _keyword(lines, index, "frequencies")) is not None:
+    announced = _keyword(lines, index)
+    # Writers spell the two keywords in many ways, but only the count is followed by another.
+    if announced is not None and (
+        "frequencies" in lines[index].lower() or _keyword(lines, next_filled(lines, index + 1))
+    ):
         blocks = claimed_count(index, announced, count) // count
         index = next_filled(lines, index + 1)
     parts = []
     for _ in range(blocks):
-        frequency_hz = _keyword(lines, index, "frequency")
+        frequency_hz = _keyword(lines, index)
         if frequency_hz is not None:
             index = next_filled(lines, index + 1)
         rows = numeric_rows(lines, index, count, 4)
@@ -48,11 +52,11 @@ def read(lines: Sequence[str]) -> Samples:
     return join(parts, format="HFSS far field (.ffd)")
 
 
-def _keyword(lines: Sequence[str], index: int, word: str) -> float | None:
+def _keyword(lines: Sequence[str], index: int) -> float | None:
     line = lines[index].strip().lower() if index < len(lines) else ""
-    if not line.startswith(word):
+    if not (word := re.match("freq[a-z]*", line)):
         return None
-    value = number(line.removeprefix(word).strip(" \t,;"))
+    value = number(line[word.end() :].strip(" \t,;:="))
     if value is None:
-        raise InputError(f"line {index + 1}: expected a number after {word!r}. Export it again.")
+        raise InputError(f"line {index + 1}: expected a number after {word[0]!r}. Export it again.")
     return value

@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from station.formats.cells import quantity, tidy
 from station.formats.headings import parse_heading
@@ -83,19 +84,27 @@ def drop_margin(blocks: list[Block]) -> None:
             block.preamble = [(n, line.removeprefix(mark)) for n, line in block.preamble]
 
 
-def close_up(blocks: list[Block]) -> None:
-    """Where runs of tabs only line the columns up on a screen, count each run as one."""
+def close_up(blocks: list[Block], *, if_ragged: bool) -> None:
+    """Where runs of tabs only line the columns up on a screen, count each run as one.
+
+    That is so where no two cells are neighbours, and `if_ragged` where the lines differ.
+    """
 
     def filled(line: str) -> list[int]:
         return [i for i, cell in enumerate(line.split("\t")) if cell.strip(" #%!")]
 
     for block in blocks:
-        if block.delimiter == "\t" and block.preamble:
-            lines = [block.preamble[-1][1], *block.rows[:: max(1, len(block.rows) // 50)]]
+        if block.delimiter == "\t":
+            above = [line for _, line in block.preamble[-1:]]
+            lines = [*above, *block.rows[:: max(1, len(block.rows) // 50)]]
             layouts = {tuple(filled(line)) for line in lines}
-            if len(layouts) > 1 and len(set(map(len, layouts))) == 1:
+            ragged = if_ragged and above and len(layouts) > 1
+            spaced = all(b - a > 1 for layout in layouts for a, b in pairwise(layout))
+            if (ragged or spaced) and len(set(map(len, layouts))) == 1:
                 block.rows = [_TABS.sub("\t", row.strip()) for row in block.rows]
-                block.preamble[-1] = (block.preamble[-1][0], _TABS.sub("\t", lines[0].strip()))
+                block.preamble[-1:] = [
+                    (number, _TABS.sub("\t", line.strip())) for number, line in block.preamble[-1:]
+                ]
 
 
 def is_numeric(cell: str) -> bool:

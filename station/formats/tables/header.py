@@ -59,11 +59,8 @@ def find_headings(
             below = _with_numbers_named(rows[i], unit, above=True)
             headings = [f"{a} {b}".strip() for a, b in zip(headings, below, strict=True)]
             used.add(i)
-        elif sum(map(is_numeric, rows[i])) >= max(2, width - 1) and not COMMENT.match(lines[i]):
-            raise InputError(
-                f"line {block.preamble[i][0]}: {lines[i].strip()[:60]!r} is not a whole row of "
-                "numbers. Correct or remove it."
-            )
+        else:
+            refuse_damaged_row(*block.preamble[i], block.delimiter, width)
     if main - 1 in rows and len(set(headings) - {""}) < width - headings.count(""):
         above = rows[main - 1]
         kinds = {number(cell) is not None for cell in above[1:] if cell}
@@ -72,6 +69,16 @@ def find_headings(
             used.add(main - 1)
     headings = _with_unit(headings, unit) if unit else headings
     return headings, [line for i, line in enumerate(lines) if i not in used]
+
+
+def refuse_damaged_row(line_number: int, line: str, delimiter: str | None, width: int) -> None:
+    """Just above the rows, a line that is half numbers is one of them, and no title."""
+    numbers = sum(map(is_numeric, split_cells(line, delimiter)))
+    if numbers >= max(2, width / 2) and not COMMENT.match(line):
+        raise InputError(
+            f"line {line_number}: {line.strip()[:60]!r} is not a whole row of numbers. "
+            "Correct or remove it."
+        )
 
 
 def apply_columns(texts: list[str], width: int, options: ReadOptions) -> list[Heading]:
@@ -129,11 +136,28 @@ def _cells(line: str, delimiter: str | None, width: int) -> list[str]:
         cells.pop()
     if sum(map(bool, cells)) > 1:
         return cells
+    if len(cells := _grouped(line.split())) == width < len(line.split()):
+        return cells
     for layout in _SPACED if len(line) < 100 * width else ():
         cells = [tidy(cell) for cell in re.findall(layout, line, re.IGNORECASE)]
         if len(cells) == width:
             return cells
     return line.split() if delimiter is None else []
+
+
+def _grouped(words: list[str]) -> list[str]:
+    """In "Angle Amplitude 4.9 5.0 Phase 4.9 5.0", a word heads each of the numbers after it."""
+    cells: list[str] = []
+    group = ""
+    for word in words:
+        if number(word) is None or not group:
+            group = word if parse_heading(word).role in PARTS else ""
+            cells.append(word)
+        elif cells[-1] == group:
+            cells[-1] = f"{group} {word}"
+        else:
+            cells.append(f"{group} {word}")
+    return cells
 
 
 def _rank(cells: list[str], width: int) -> int:

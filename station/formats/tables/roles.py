@@ -17,6 +17,8 @@ from station.formats.vocabulary import AUXILIARY, READ_BACK
 from station.model.errors import InputError
 
 VALUE_ROLES = PARTS | {"complex"}
+#: A variable of the design keeps its value over at least so many steps of the angle.
+_LEAST_SWEEP = 4
 _SOURCE_LEVEL = ("power", "pwr", "level")
 
 
@@ -53,7 +55,7 @@ def _complete(columns: list[Column], headings: list[Heading], prose: list[str]) 
         elif not heading.role and heading.name:
             heading = replace(heading, role="magnitude")
         elif heading.role == "angle" and column.cells is not None and np.isnan(column.values).all():
-            heading = Heading(heading.text)  # Words, such as "NamedAngles: left".
+            heading = Heading(heading.text)  # Words, such as "Position: left".
         column.heading = heading
 
 
@@ -99,6 +101,22 @@ def _unknown_as_angle(columns: list[Column]) -> None:
         in_degrees[0].heading = replace(in_degrees[0].heading, role="angle", name="angle")
 
 
+def retire_design_phases(columns: list[Column]) -> None:
+    """A solver lists its variables before the angles, and a feed's phase may be one of them."""
+    swept = [c for c in _with_role(columns, "angle") if _varies(c)]
+    if not swept:
+        return
+    moves = max(np.count_nonzero(np.diff(column.values)) for column in swept)
+    for column in _with_role(columns, "phase"):
+        is_swept_over = np.count_nonzero(np.diff(column.values)) * _LEAST_SWEEP <= moves
+        precedes = columns.index(column) < columns.index(swept[-1])
+        is_named_freely = bool(column.heading.rest) and not any(
+            other.heading.rest == column.heading.rest for other in _with_role(columns, "magnitude")
+        )
+        if is_swept_over and (precedes or is_named_freely) and not column.heading.name:
+            column.heading = Heading(column.heading.text)
+
+
 def _retire_side_values(columns: list[Column]) -> None:
     """A reference phase or a constant source power must not be paired with the measurement."""
     for role in PARTS:
@@ -120,6 +138,10 @@ def _one_of_each_axis(columns: list[Column]) -> None:
         best, *others = sorted(rivals, key=_doubt)
         for other in others:
             alike = np.allclose(best.values, other.values, rtol=0, equal_nan=True)
+            if best.heading.role == "angle" and best.heading.rest and not _varies(best):
+                # Such as "theta_limit" and "theta_edge": settings, and neither is the axis.
+                best.heading, alike = Heading(best.heading.text), True
+            alike = alike or not best.heading.role
             if _doubt(other) == _doubt(best) and not alike and not _same_frequencies(best, other):
                 role, place = best.heading.role, columns.index(best) + 1
                 raise InputError(

@@ -7,17 +7,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from station.formats.free_text import unclear_frequency
 from station.formats.headings import key_of, parse_heading
 from station.formats.options import ReadOptions
 from station.formats.samples import Samples, join, listing, repeated
 from station.formats.tables.columns import Column
-from station.formats.tables.parts import Constants, Part, find_parts
+from station.formats.tables.parts import GUESS, Constants, Part, find_parts
 from station.formats.tables.scales import Units
 from station.formats.tables.traces import build_traces
 
 # Fewer values of an angle than this are a few separate cuts, not a sphere.
 _LEAST_SPHERE_STEPS = 5
+_CST_ASCII = "CST far-field ASCII"
+#: A title that fixes the first of these, over a sweep of the second, tells of a cone.
+_CONES = {"theta": "phi", "elevation": "azimuth"}
 
 
 def read_table(lines: Sequence[str], options: ReadOptions) -> Samples:
@@ -26,10 +28,11 @@ def read_table(lines: Sequence[str], options: ReadOptions) -> Samples:
 
 
 def units_of(parts: Iterable[Part], options: ReadOptions) -> Units:
-    return Units(options.units, (c for p in parts for c in (*p.angles.values(), *p.values)))
+    return Units(options, (c for p in parts for c in (*p.angles.values(), *p.values)))
 
 
 def samples_from(parts: list[Part], units: Units, kind: str = "table") -> Samples:
+    guess = _lone_guess(parts, units)
     _keep_what_varies(parts)
     used: list[Column] = []
     samples = join([_samples(part, units, used) for part in _merged(parts)])
@@ -39,16 +42,27 @@ def samples_from(parts: list[Part], units: Units, kind: str = "table") -> Sample
         ludwig = {"horizontal": "x", "vertical": "y"}
         samples.traces = {ludwig.get(name, name): v for name, v in samples.traces.items()}
     steps = [np.unique(angles).size for angles in samples.angles_deg.values()]
-    samples.sphere = kind.startswith("CST") or (
-        len(steps) == 2 and min(steps) >= _LEAST_SPHERE_STEPS
-    )
+    samples.sphere = kind == _CST_ASCII or (len(steps) == 2 and min(steps) >= _LEAST_SPHERE_STEPS)
     samples.source = {
         "format": kind,
         "columns": _describe(used),
         "units": ", ".join(f"{name} in {unit}" for name, unit in units.taken.items()),
     }
-    samples.warnings += dict.fromkeys(units.warnings)
+    samples.warnings += dict.fromkeys([*guess, *units.warnings])
+    samples.rival_units = units.rivals
     return samples
+
+
+def _lone_guess(parts: list[Part], units: Units) -> list[str]:
+    """Frequencies that tell blocks apart are theirs. A single one in a title may be anything's."""
+    guesses = {part.stated.get(GUESS, "") for part in parts}
+    if len(guesses) > 1 or not (guess := guesses.pop()):
+        return []
+    if units.wanted_hz is None:
+        return [str(guess)]
+    for part in parts:
+        part.stated.pop("frequency", None)
+    return []
 
 
 def _describe(used: list[Column]) -> str:
@@ -61,7 +75,9 @@ def _describe(used: list[Column]) -> str:
 def _producer(headings: list[str]) -> str:
     text = " ".join(headings).lower()
     if "[deg.]" in text and "phase(" in text:
-        return "CST far-field ASCII"
+        return _CST_ASCII
+    if "farfield (f=" in text:
+        return "CST curve"
     return "HFSS report" if "(re" in text and "[" in text else ""
 
 
@@ -70,7 +86,8 @@ def _keep_what_varies(parts: list[Part]) -> None:
     kept = {"frequency", "sheet"}
     for key in parts[0].stated:
         values = {part.stated.get(key) for part in parts}
-        if len(values) > 1 and None not in values:
+        is_cone = _CONES.get(key) in parts[0].angles and key not in parts[0].angles
+        if (len(values) > 1 or is_cone) and None not in values and key != GUESS:
             kept.add(key)
     for part in parts:
         part.constants = {k: v for k, v in part.stated.items() if k in kept} | part.constants
@@ -105,11 +122,11 @@ def _samples(part: Part, units: Units, used: list[Column]) -> Samples:
         frequencies_hz = units.hertz(part.frequency)
         used.append(part.frequency)
     elif isinstance(stated_hz, str):
-        raise unclear_frequency(stated_hz)
+        frequencies_hz = repeated(units.hertz_in_heading(stated_hz), count)
     else:
         frequencies_hz = repeated(stated_hz, count)
     angles = {name: units.angle_deg(column) for name, column in part.angles.items()}
-    traces, sources = build_traces(part.values, units)
+    traces, sources = build_traces(part.values, units, part.spare)
     used += [*part.angles.values(), *sources]
     labels = {
         key_of(column.heading.text) or "unheaded": (

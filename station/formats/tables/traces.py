@@ -35,9 +35,9 @@ class _Trace:
 
 
 def build_traces(
-    columns: Sequence[Column], units: Units
+    columns: Sequence[Column], units: Units, spare: Sequence[int]
 ) -> tuple[dict[str, ComplexArray], list[Column]]:
-    """The traces by name, and the columns that went into them."""
+    """The traces by name, and the columns that went into them. `spare` is as in `Part`."""
     traces = _gather(columns)
     for wanting, partner in (("phase", "magnitude"), ("imaginary", "real")):
         for trace in [t for t in traces if set(t.parts) == {wanting}]:
@@ -47,7 +47,7 @@ def build_traces(
     if all(is_reflection(t.name) for t in complete) and (
         not complete or not all(map(is_reflection, lost))
     ):
-        raise no_phase([column.heading.text for column in columns])
+        raise no_phase([column.heading.text for column in columns], spare)
     complete = [trace for trace in complete if set(trace.parts) != {"phase"}] or complete
     counts = Counter(trace.name for trace in complete)
     built, used = {}, []
@@ -59,11 +59,13 @@ def build_traces(
     return built, used
 
 
-def no_phase(headings: Sequence[str]) -> InputError:
+def no_phase(headings: Sequence[str], spare: Sequence[int]) -> InputError:
+    flags = " or ".join(f"--columns phase={number}" for number in spare[:3])
     return InputError(
         f"no phase was found among the columns ({listing(headings)}), and a phase center cannot "
-        "be found from magnitudes. Export the phase, or real and imaginary parts, as well. If a "
-        "column does hold it, name it by heading or number, like --columns phase=3."
+        "be found from magnitudes. Export the phase, or real and imaginary parts, as well."
+        + f" If another column holds it, give {flags}."
+        * bool(spare)
     )
 
 
