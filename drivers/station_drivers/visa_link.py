@@ -23,6 +23,10 @@ _WHAT_TO_CHECK = "Check its power, the cable, the address, and that its remote c
 class NoReply(LinkError):
     """Not a byte came in time, which is also how an analyzer turns down a query."""
 
+    def __init__(self, text: str, query: str = "") -> None:
+        super().__init__(text)
+        self.query = query
+
 
 class VisaLink:
     def __init__(
@@ -49,6 +53,11 @@ class VisaLink:
         from pyvisa.constants import StatusCode
 
         self.close()
+        if self.address.upper().startswith("PRLGX"):
+            raise SettingsError(
+                f"{self.label} is behind a Prologix adapter. Give the adapter's serial port or "
+                'socket as the resource, with driver = "hp-8753" and the option adapter.'
+            )
         manager = self._manager()
         self._timeout_ms, self._by_line = _milliseconds(self.timeout_s), True
         try:
@@ -224,7 +233,8 @@ class VisaLink:
 
     def _silent(self, message: str, timeout_s: float) -> LinkError:
         return NoReply(
-            f"{self.label} does not answer {message!r} within {timeout_s:.3g} s. {_WHAT_TO_CHECK}"
+            f"{self.label} does not answer {message!r} within {timeout_s:.3g} s. {_WHAT_TO_CHECK}",
+            message,
         )
 
     def _lost(self, cause: Exception | str) -> LinkError:

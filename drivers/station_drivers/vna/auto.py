@@ -28,7 +28,7 @@ class AutoVna:
         self._settings, self._links = settings, links
         self._link = VisaLink(settings, links, model="auto")
         self._driver: Vna | None = None
-        stimulus.checked_options(self.Options, settings, self._link.label)
+        stimulus.checked_options(self.Options, settings, self._link.label, ratios=True)
 
     def connect(self) -> str:
         if self._driver is None:
@@ -63,7 +63,11 @@ class AutoVna:
         return self._driver
 
     def _choose(self) -> str:
-        # Of these analyzers, only the NanoVNA is on a serial port.
+        if "adapter" in self._settings.options:
+            raise SettingsError(
+                f'{self._link.label} is behind a GPIB adapter. Set driver = "hp-8753".'
+            )
+        # The NanoVNA's driver tells a V2, the only other analyzer on a serial port, by its reply.
         resource = self._settings.resource.upper()
         if resource.startswith(("ASRL", "COM", "/DEV/")) or "://" in resource:
             return "nanovna"

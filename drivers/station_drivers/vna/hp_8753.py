@@ -1,22 +1,30 @@
 """HP and Agilent 8753 and 8720 on GPIB. Not SCPI: one query a message, and OPC? comes first."""
 
+import contextlib
 import re
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
-from station_drivers.errors import SettingsError
+from station_drivers.errors import LinkError, SettingsError
 from station_drivers.links import Links
 from station_drivers.protocols import SweepSetup
 from station_drivers.settings import VnaSettings
-from station_drivers.visa_link import VisaLink
+from station_drivers.visa_link import NoReply, VisaLink
 from station_drivers.vna import replies, stimulus
-from station_drivers.vna.identity import model_of
-from station_drivers.vna.plan import Plan
+from station_drivers.vna.identity import driver_for, model_of
+from station_drivers.vna.plan import Plan, ask
+from station_drivers.vna.prologix import PrologixLink
 from station_drivers.vna.scpi import PortOptions
 from station_drivers.vna.session import RF_WAS_OFF, VnaSession
 
 _PARAMETERS = ("S11", "S21", "S12", "S22")
+_RATIOS: dict[tuple[str, ...], str] = {("b1", "a1"): "AR", ("b2", "a1"): "BR", ("b1", "b2"): "AB"}
+_MEASUREMENTS = (*_PARAMETERS, *_RATIOS.values())
+# Above any time in seconds that a transform shows, and below any model's frequencies.
+_LEAST_HZ = 1e3
 _SWEEP_TYPES = ("LINFREQ", "LOGFREQ", "LISFREQ", "CWTIME")
 _POINTS = (3, 11, 51, 101, 201, 401, 801, 1601)
 _SYNTAX_ERROR = 32
@@ -25,23 +33,57 @@ _SYNTAX_ERROR = 32
 class HpOptions(PortOptions):
     #: Whether it knows SOUP, the RF switch; None assumes so of the E, ES and ET models.
     source_switch: bool | None = None
+    #: With one of these, the resource is the adapter's serial port or socket.
+    adapter: Literal["prologix", "ar488"] | None = None
+    gpib_address: Annotated[int, Field(ge=1, le=30)] = 16
+    baud_rate: Annotated[int, Field(ge=300, le=4_000_000)] = 115200
 
 
-class Hp8753(VnaSession[VisaLink]):
+class Hp8753(VnaSession[VisaLink | PrologixLink]):
     name = "hp-8753"
     Options = HpOptions
     identity_query = "OUTPIDEN"
 
     def __init__(self, settings: VnaSettings, links: Links) -> None:
         super().__init__(settings, VisaLink(settings, links, model=self.name, ending=b";\n"))
-        self.options = stimulus.checked_options(self.Options, settings, self.link.label)
-        if settings.parameter not in _PARAMETERS or settings.channel > 2:
+        options = stimulus.checked_options(self.Options, settings, self.link.label, ratios=True)
+        self.options = options
+        if options.adapter:
+            self.link = PrologixLink(
+                settings,
+                links,
+                model=self.name,
+                adapter=options.adapter,
+                gpib_address=options.gpib_address,
+                baud_rate=options.baud_rate,
+                ending=b";",
+            )
+        elif unused := sorted(options.model_fields_set & {"gpib_address", "baud_rate"}):
+            raise SettingsError(f"{self.link.label}: option {unused[0]} needs the option adapter.")
+        self._mnemonic = _RATIOS.get(self.parameter.waves, settings.parameter)
+        if self._mnemonic not in _MEASUREMENTS or settings.channel > 2:
             raise SettingsError(
-                f"{self.link.label} has two ports and two channels, so it cannot measure "
-                f"{settings.parameter} in channel {settings.channel}."
+                f"{self.link.label} has two ports, two channels and the ratios A/R, B/R and A/B, "
+                f"so it cannot measure {settings.parameter} in channel {settings.channel}."
             )
         self._start = ""
         self._points = 0
+
+    def connect(self) -> str:
+        try:
+            return super().connect()
+        except NoReply:
+            # Any other analyzer is silent on OUTPIDEN.
+            with contextlib.suppress(LinkError):
+                self.link.open()
+                identity = ask(self.link, "*IDN?")
+                if (driver := driver_for(identity)) not in (None, self.name):
+                    raise self._other_driver(identity, driver) from None
+            self.link.in_step = False
+            raise
+
+    def _why_no_reflection(self, port: int) -> str | None:
+        return "an HP gives one trace at a time, which would take a third round trip for each sweep"
 
     def _plan(self, plan: Plan) -> None:
         settings = self.settings
@@ -51,9 +93,14 @@ class Hp8753(VnaSession[VisaLink]):
         if plan.flag("CORR"):
             plan.add([], ["CORRON"])
             plan.restored["CORR?"] = "1"
-        shown = self._chosen(plan, _PARAMETERS, "an S-parameter")
-        plan.switch(settings.parameter, True, settings.parameter, shown)
+        shown = self._chosen(plan, _MEASUREMENTS, "an S-parameter or a ratio")
+        plan.switch(self._mnemonic, True, self._mnemonic, shown)
         kind = self._chosen(plan, _SWEEP_TYPES, "a frequency sweep")
+        if kind != "CWTIME" and replies.number(self.link, plan.found("STAR")) < _LEAST_HZ:
+            raise SettingsError(
+                f"{self.link.label} shows the time domain in channel {settings.channel}, and so "
+                "gives times for its frequencies. Switch the transform off."
+            )
         found = plan.span("STAR", "STOP", "POIN") if kind != "CWTIME" else None
         if stimulus.sets_stimulus(settings):
             if found is None or kind == "LISFREQ":
@@ -79,19 +126,19 @@ class Hp8753(VnaSession[VisaLink]):
         plan.add(["FORM2"], [f"CHAN{settings.channel}"])
 
     def _describe(self, plan: Plan) -> SweepSetup:
-        parameter = self.settings.parameter
+        parameter = self._mnemonic
         if not self._flag(f"{parameter}?"):
             raise self._refused(parameter, "it needs an S-parameter test set")
         self._points = self._count("POIN?")
         averages = self._count("AVERFACT?") if self._flag("AVERO?") else 1
         self._start = f"AVERREST;OPC?;NUMG{averages}" if averages > 1 else "OPC?;SING"
         pass_s = self._number("SWET?", least=0)
-        total_s = self._timed_sweep_s(pass_s * averages, "ESR?")
+        total_s = self._timed_sweep_s(pass_s * averages, "ESR?", averages)
         ports = self.options.driven_ports or stimulus.driven_ports(total_s, pass_s * averages, 2)
         return SweepSetup(
             frequencies_hz=replies.frequencies(self.link, self._axis_hz()),
             sweep_time_s=total_s,
-            window=stimulus.window(total_s, pass_s, averages, ports, int(parameter[2])),
+            window=stimulus.window(total_s, pass_s, averages, ports, self.parameter.source),
             if_bandwidth_hz=self._number("IFBW?", least=1),
             power_dbm=self._number("POWE?"),
             averages=averages,

@@ -20,5 +20,7 @@ def model_of(identity: str) -> str:
 def driver_for(identity: str) -> str | None:
     if identity.strip().upper().startswith(_COPPER_MOUNTAIN):
         return "copper-mountain"
+    if identity.strip().upper().startswith("ANRITSU"):
+        return "anritsu"
     model = model_of(identity)
     return next((name for key, name in _DRIVER_BY_MODEL.items() if re.fullmatch(key, model)), None)

@@ -1,12 +1,22 @@
 """Keysight ENA: E5071C, E5061B, E5063A and their forerunners."""
 
+from station_drivers.errors import SettingsError
 from station_drivers.links import Links
+from station_drivers.protocols import SweepSetup
 from station_drivers.settings import VnaSettings
 from station_drivers.vna import replies, stimulus
-from station_drivers.vna.plan import Plan, ask
+from station_drivers.vna.plan import Plan, ask, same
 from station_drivers.vna.scpi import ScpiOptions, ScpiVna
 
-_FEWEST_CHANNELS = 4
+_FEWEST_CHANNELS = _FEWEST_TRACES = 4
+# What a Copper Mountain applies before SDAT: the selected trace's setting, and its idle value.
+_PROCESSING = {
+    "trace math": ("MATH:FUNC", "NORM"),
+    "the time-domain transform": ("TRAN:TIME:STAT", "0"),
+    "a time gate": ("FILT:TIME:STAT", "0"),
+    "an electrical delay": ("CORR:EDEL:TIME", "0"),
+    "a parameter conversion": ("CONV", "0"),
+}
 
 
 class EnaOptions(ScpiOptions):
@@ -19,6 +29,7 @@ class KeysightEna(ScpiVna):
     Options: type[EnaOptions] = EnaOptions
     options: EnaOptions
     fewest_points = 2
+    reads_reflection = True
 
     def __init__(self, settings: VnaSettings, links: Links) -> None:
         super().__init__(settings, links)
@@ -26,6 +37,7 @@ class KeysightEna(ScpiVna):
         self._binary = self.options.binary
         self._data_query = f"{self._calc}:DATA:SDAT?"
         self._axis_query = f"{self._sense}:FREQ:DATA?"
+        self._traces: list[int] = []
 
     def _plan_hold(self, plan: Plan) -> None:
         ours = self.settings.channel
@@ -47,20 +59,50 @@ class KeysightEna(ScpiVna):
         plan.set(f"INIT{ours}:CONT", True)
 
     def _plan_trace(self, plan: Plan) -> None:
-        calc, parameter = self._calc, self.settings.parameter
+        calc, channel = self._calc, self.settings.channel
         count = plan.count(f"{calc}:PAR:COUN")
+        most = self._probed_count("SERV:CHAN:TRAC:COUN?") or _FEWEST_TRACES
         kinds = [ask(self.link, f"{calc}:PAR{trace}:DEF?") for trace in range(1, count + 1)]
-        ours = [*kinds, parameter].index(parameter) + 1
-        self._trace_queries = [f"{calc}:PAR{ours}:DEF?"]
-        active_query = f"SERV:CHAN{self.settings.channel}:TRAC:ACT?"
+        self._traces = []
+        # Traces of our own, since the user's may have math on them; theirs if there is no room.
+        for parameter in self._wanted(plan, kinds):
+            full = f"channel {channel} has no room for a trace of {parameter}"
+            if len(kinds) < most:
+                kinds.append(parameter)
+                self._traces.append(len(kinds))
+            elif parameter in kinds:
+                self._traces.append(kinds.index(parameter) + 1)
+            elif self._traces:
+                self._drop_reflection(plan, full)
+            else:
+                raise SettingsError(f"{self.link.label}: {full}. Remove one of its {count} traces.")
+        self._trace_queries = [f"{calc}:PAR{trace}:DEF?" for trace in self._traces]
+        active_query = f"SERV:CHAN{channel}:TRAC:ACT?"
         if active := self._probed_count(active_query):
             self._trace_queries.append(active_query)
-        if active and active != ours:
             plan.add([], [f"{calc}:PAR{active}:SEL"])
-        if ours > count:
-            plan.set(f"{calc}:PAR:COUN", ours)
-            plan.add([f"{calc}:PAR{ours}:DEF {parameter}"], [])
-        plan.add([f"{calc}:PAR{ours}:SEL"], [])
+        plan.set(f"{calc}:PAR:COUN", len(kinds))
+        plan.add([f"{calc}:PAR{n}:DEF {kinds[n - 1]}" for n in self._traces if n > count], [])
+        first, last = (f"{calc}:PAR{self._traces[index]}:SEL" for index in (0, -1))
+        plan.add([last], [])
+        self._reflection_query = f"{last};:{self._data_query};:{first}"
+
+    def _describe(self, plan: Plan) -> SweepSetup:
+        self._refuse_processing(self._traces[-1])
+        if len(self._traces) > 1:
+            self.link.write(f"{self._calc}:PAR{self._traces[0]}:SEL")
+            self._refuse_processing(self._traces[0])
+        self._settle()
+        return super()._describe(plan)
+
+    def _refuse_processing(self, selected: int) -> None:
+        """Even an added trace may have some: from an earlier use of its number, or by coupling."""
+        for name, (header, idle) in _PROCESSING.items():
+            if not same(self._probe(f"{self._calc}:{header}?") or idle, idle):
+                raise SettingsError(
+                    f"{self.link.label} has {name} on trace {selected} of channel "
+                    f"{self.settings.channel}, which would change the data. Switch that off."
+                )
 
     def _plan_sweep(self, plan: Plan, averages: int) -> str:
         plan.set("FORM:DATA", "REAL" if self._binary else "ASC")

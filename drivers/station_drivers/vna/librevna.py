@@ -34,7 +34,7 @@ class LibreVna(VnaSession[VisaLink]):
         stimulus.checked_options(self.Options, settings, self.link.label)
         if settings.channel != 1:
             raise SettingsError(f"{self.link.label} has only channel 1.")
-        self._trace = f"STATION{settings.parameter}"
+        self._traces: list[str] = []
         self._points = 0
         #: None at zero span, where the x values are times.
         self._axis_hz: NDArray[np.float64] | None = None
@@ -82,22 +82,27 @@ class LibreVna(VnaSession[VisaLink]):
         plan.set("VNA:ACQ:AVG", settings.averages)
 
     def _plan_trace(self, plan: Plan) -> None:
-        """Always a trace of our own: the user's gives its data after their math, even paused."""
-        trace, parameter = self._trace, self.settings.parameter
-        left_behind = trace in ask(self.link, "VNA:TRAC:LIST?").split(",")
-        create = [] if left_behind else [f"VNA:TRAC:NEW {trace}"]
-        plan.add([*create, f"VNA:TRAC:PARAM {trace} {parameter}"], [f"VNA:TRAC:DEL {trace}"])
+        """Always traces of our own: the user's give their data after their math, even paused."""
+        self._traces = []
         plan.watched.append("VNA:TRAC:LIST?")
-        plan.watched += [f"VNA:TRAC:{key}? {trace}" for key in ("PARAM", "PAUSED", "TYPE")]
+        for parameter in filter(None, (self.settings.parameter, self._reflection)):
+            self._traces.append(trace := f"STATION{parameter}")
+            # A killed run may have left it. There is no asking: an empty list is not sent.
+            self.link.write(delete := f"VNA:TRAC:DEL {trace}")
+            plan.add([f"VNA:TRAC:NEW {trace}", f"VNA:TRAC:PARAM {trace} {parameter}"], [delete])
+            plan.watched += [f"VNA:TRAC:{key}? {trace}" for key in ("PARAM", "PAUSED", "TYPE")]
+
+    def _why_no_reflection(self, port: int) -> str | None:
+        return None
 
     def _describe(self, plan: Plan) -> SweepSetup:
         self._points, averages = self._count(f"{_POINTS}?"), self._count("VNA:ACQ:AVG?")
         if_bandwidth_hz = self._number("VNA:ACQ:IFBW?", least=1)
-        total_s = self._timed_sweep_s(self._points * averages / if_bandwidth_hz, "*ESR?")
+        total_s = self._timed_sweep_s(self._points * averages / if_bandwidth_hz, "*ESR?", averages)
         start_hz, stop_hz = self._number(f"{_START}?", 1), self._number(f"{_STOP}?", 1)
         self._axis_hz = None
         if start_hz != stop_hz:
-            self._axis_hz = replies.frequencies(self.link, self._table()[:, 0])
+            self._axis_hz = replies.frequencies(self.link, self._tables()[0][:, 0])
         self._fetch()
         plan.warnings += [
             f"The analyzer reports {fault}. Check the power and the frequencies."
@@ -123,14 +128,20 @@ class LibreVna(VnaSession[VisaLink]):
             raise self.link.garbled(reply, "the end of a sweep")
 
     def _fetch(self) -> NDArray[np.complex128]:
-        table = self._table()
-        if self._axis_hz is not None and not np.array_equal(table[:, 0], self._axis_hz):
-            raise self.link.garbled(str(table[:, 0]), "the configured frequencies")
-        return replies.complex_values(self.link, table[:, 1:])
+        return self._fetch_all()[0]
 
-    def _table(self) -> NDArray[np.float64]:
-        reply = self.link.query_lines(f"VNA:ACQ:FIN?;:VNA:TRAC:DATA? {self._trace}", 2)
-        return finished_table(self.link, reply, self._points)
+    def _fetch_all(self) -> list[NDArray[np.complex128]]:
+        tables = self._tables()
+        for table in tables:
+            if self._axis_hz is not None and not np.array_equal(table[:, 0], self._axis_hz):
+                raise self.link.garbled(str(table[:, 0]), "the configured frequencies")
+        return [replies.complex_values(self.link, table[:, 1:]) for table in tables]
+
+    def _tables(self) -> list[NDArray[np.float64]]:
+        queries = ["VNA:ACQ:FIN?", *(f"VNA:TRAC:DATA? {trace}" for trace in self._traces)]
+        reply = self.link.query_lines(";:".join(queries), len(queries))
+        finished, *lines = reply.split(b"\n", len(self._traces))
+        return [finished_table(self.link, finished + b"\n" + line, self._points) for line in lines]
 
     def _confirm_identity(self) -> None:
         # A *OPC? outlives its connection, and would answer the next client's question.

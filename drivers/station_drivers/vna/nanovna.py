@@ -18,8 +18,8 @@ from station_drivers.vna.plan import Plan, ask
 from station_drivers.vna.session import VnaSession
 
 _MASK_BY_PARAMETER = {"S11": 2, "S21": 4}
+_BOTH = sum(_MASK_BY_PARAMETER.values())
 _FREQUENCY, _NO_DELAY, _NO_OFFSET, _BINARY = 1, 16, 32, 128
-_POINT = np.dtype([("hz", "<u4"), ("value", "<f4", 2)])
 _BANDWIDTH = re.compile(r"bandwidth (\d{1,4}) \(([1-9]\d{0,6})Hz\)", re.ASCII)
 _LARGEST_DIVIDER = 511
 
@@ -50,11 +50,12 @@ class NanoVna(VnaSession[NanoVnaShell]):
         self._span = (0, 0)
         self._points = self._mask = 0
         self._reply = b""
+        self._commands: list[str] = []
         self._axis_hz = np.empty(0)
 
     def _identify(self) -> str:
         board = ask(self.link, "info").partition("\r")[0].removeprefix("Board:").strip()
-        return f"{board if board != 'info?' else 'NanoVNA'},{ask(self.link, 'version')}"
+        return f"{'NanoVNA' if board.endswith('?') else board},{ask(self.link, 'version')}"
 
     def _plan(self, plan: Plan) -> None:
         link, settings = self.link, self.settings
@@ -75,15 +76,33 @@ class NanoVna(VnaSession[NanoVnaShell]):
             divider = min(max(round(widest_hz / settings.if_bandwidth_hz) - 1, 0), _LARGEST_DIVIDER)
             plan.add([f"bandwidth {divider}"], [f"bandwidth {bandwidth[1]}"])
             plan.restored["bandwidth"] = bandwidth[0]
+        self._commands = ask(link, "help").split()
         if self.options.transfer == "auto":
-            self._transfer = "binary" if "scan_bin" in ask(link, "help").split() else "text"
+            self._transfer = "binary" if "scan_bin" in self._commands else "text"
+        if "edelay" in self._commands and "scan_bin" not in self._commands:
+            # Only newer firmware lets `scan` leave the electrical delay out.
+            delay = ask(link, "edelay")
+            if replies.number(link, delay):
+                plan.add(["edelay 0"], [f"edelay {delay}"])
+
+    def _why_no_reflection(self, port: int) -> str | None:
+        return None if port == 1 else "a NanoVNA drives only port 1"
 
     def _describe(self, plan: Plan) -> SweepSetup:
         bandwidth = _BANDWIDTH.fullmatch(ask(self.link, "bandwidth"))
         if_bandwidth_hz = float(bandwidth[2]) if bandwidth else None
+        corrected = "cal'ed" in ask(self.link, "cal").split()
+        self._fit_scan_to_firmware()
+        if self._transfer == "legacy" and self._reflection:
+            self._drop_reflection(plan, "this firmware would need a third round trip for it")
+        if self._transfer == "legacy" and "transform" in self._commands:
+            # Such firmware transforms the data itself, and there is no asking whether it does.
+            self.link.write("transform off")
         self._mask = _FREQUENCY | _MASK_BY_PARAMETER[self.settings.parameter]
         self._mask |= _NO_DELAY | _NO_OFFSET | (_BINARY if self._transfer == "binary" else 0)
-        self._fit_scan_to_firmware()
+        # "Enhanced response", which `cal` does not show, corrects S21 with the same point's S11.
+        if self._reflection or (corrected and "scan_bin" in self._commands):
+            self._mask |= _MASK_BY_PARAMETER["S11"]
         total_s = self._timed_sweep_s(self._points / (if_bandwidth_hz or 1000.0), "version")
         if self._transfer == "legacy":
             listed = ask(self.link, "frequencies").encode("latin-1")
@@ -97,7 +116,7 @@ class NanoVna(VnaSession[NanoVnaShell]):
             frequencies_hz=self._axis_hz,
             sweep_time_s=total_s,
             if_bandwidth_hz=if_bandwidth_hz,
-            correction="on" if "cal'ed" in ask(self.link, "cal").split() else "off",
+            correction="on" if corrected else "off",
         )
 
     def _fit_scan_to_firmware(self) -> None:
@@ -116,22 +135,27 @@ class NanoVna(VnaSession[NanoVnaShell]):
 
     def _trigger(self) -> None:
         scan = f"scan {self._span[0]} {self._span[1]} {self._points}"
-        size = 4 + _POINT.itemsize * self._points if self._transfer == "binary" else 0
+        size = 4 + _row(self._mask).itemsize * self._points if self._transfer == "binary" else 0
         if self._transfer != "legacy":
             scan += f" {self._mask}"
         self._reply = self.link.query_bytes(scan, self._sweep_timeout_s, size)
 
     def _fetch(self) -> NDArray[np.complex128]:
+        return self._fetch_all()[0]
+
+    def _fetch_all(self) -> list[NDArray[np.complex128]]:
         link = self.link
         if self._transfer == "legacy":
             if self._reply:
                 raise link.garbled(self._reply, "the prompt")
             data = link.query_bytes(f"data {int(self.settings.parameter == 'S21')}")
-            return replies.complex_values(link, replies.text_numbers(link, data, 2 * self._points))
+            pairs = replies.text_numbers(link, data, 2 * self._points)
+            return [replies.complex_values(link, pairs)]
         axis_hz, values = self._table()
         if not np.array_equal(axis_hz, self._axis_hz):
             raise link.garbled(str(axis_hz), "the configured frequencies")
-        return values
+        traces = list(values.reshape(self._points, -1).T.copy())
+        return traces[::-1] if self._reflection else traces[-1:]
 
     def _table(self) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
         return scan_table(self.link, self._reply, self._mask, self._points)
@@ -143,26 +167,35 @@ class NanoVna(VnaSession[NanoVnaShell]):
         """Only the bandwidth is set, and that is read back."""
 
 
+def _row(mask: int) -> np.dtype[np.void]:
+    return np.dtype([("hz", "<u4"), ("value", "<f4", 2 * (mask & _BOTH).bit_count())])
+
+
 def scan_table(
     source: replies.Source, reply: bytes, mask: int, points: int
 ) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
-    """The frequencies and values that `scan` printed."""
+    """The frequencies that `scan` printed, and point by point its S11, its S21 or both."""
+    row = _row(mask)
     if not mask & _BINARY:
-        rows = replies.text_numbers(source, reply, 3 * points).reshape(-1, 3)
+        columns = 1 + row["value"].shape[0]
+        rows = replies.text_numbers(source, reply, columns * points).reshape(-1, columns)
         return rows[:, 0], replies.complex_values(source, rows[:, 1:])
-    if reply[:4] != struct.pack("<HH", mask, points) or len(reply) != 4 + _POINT.itemsize * points:
+    if reply[:4] != struct.pack("<HH", mask, points) or len(reply) != 4 + row.itemsize * points:
         raise source.garbled(reply, f"a block of {points} points")
-    table = np.frombuffer(reply, _POINT, offset=4)
+    table = np.frombuffer(reply, row, offset=4)
     return table["hz"].astype(np.float64), replies.complex_values(source, table["value"])
 
 
 def panel_stimulus(source: replies.Source, reply: str) -> tuple[int, int, int]:
-    """Start, stop and points. Early firmware may give the center and minus the span instead."""
+    """Start, stop and points. For center and span, early firmware gives the center and minus the
+    span, or the stop before the start.
+    """
     if not (numbers := re.fullmatch(r"(\d{1,10}) (-?\d{1,10}) ([1-9]\d{0,3})", reply, re.ASCII)):
         raise source.garbled(reply, "start, stop and points")
     start_hz, stop_hz, points = map(int, numbers.groups())
     if stop_hz <= 0:
         start_hz, stop_hz = start_hz - -stop_hz // 2, start_hz + -stop_hz // 2
+    start_hz, stop_hz = sorted((start_hz, stop_hz))
     if not 0 < start_hz <= stop_hz < 2**32:
         raise source.garbled(reply, "plausible frequencies")
     return start_hz, stop_hz, points

@@ -3,12 +3,14 @@
 import itertools
 import re
 
-from station_drivers.errors import LinkError
+from station_drivers.errors import LinkError, SettingsError
 from station_drivers.links import Links
 from station_drivers.serial_link import SerialLink
 from station_drivers.settings import AxisSettings, VnaSettings
 
 _PROMPT = b"ch> "
+# Far more than the unknown words that a broken-off exchange can leave unanswered.
+_MOST_COMPLAINTS = 32
 
 
 def serial_port(resource: str) -> str:
@@ -46,10 +48,16 @@ class NanoVnaShell:
         token = f"sync{next(self._tokens)}".encode()
         try:
             self._serial.write(b"\r" + token + b"\r")
-            self._serial.read_until(token + b"?\r\n" + _PROMPT, self._busy_s)
+            self._await_complaint(token)
         except LinkError:
+            heard = self._heard()
             # After a restart the old port can be dead without saying so.
             self._serial.close()
+            # A V2 answers each carriage return with a 2.
+            if set(heard) == set(b"2"):
+                raise SettingsError(
+                    f'{self.label} is a NanoVNA V2 or a LiteVNA. Set driver = "nanovna-v2".'
+                ) from None
             raise
         self.in_step = True
 
@@ -80,5 +88,19 @@ class NanoVnaShell:
         self.in_step = False
         return LinkError(
             f"{self.label} answered {reply[:60]!r} where {expected} was expected. Check the "
-            "cable, and that it has the text shell, which the NanoVNA V2 lacks."
+            "cable, and that no other program is using it."
         )
+
+    def _await_complaint(self, word: bytes) -> None:
+        for _ in range(_MOST_COMPLAINTS):
+            # Old firmware puts a space before the question mark.
+            text = self._serial.read_until(b"?\r\n" + _PROMPT, self._busy_s)
+            if text.rstrip(b" ").endswith(word):
+                return
+        raise self.garbled(text, f"a complaint about {word.decode()}")
+
+    def _heard(self) -> bytes:
+        try:
+            return self._serial.read_available()
+        except LinkError:
+            return b""

@@ -16,7 +16,9 @@ class RohdeSchwarz(ScpiVna):
 
     def __init__(self, settings: VnaSettings, links: Links) -> None:
         super().__init__(settings, links)
-        self.options = stimulus.checked_options(self.Options, settings, self.link.label)
+        self.options = stimulus.checked_options(
+            self.Options, settings, self.link.label, ratios=True
+        )
         self._data_query = f"{self._calc}:DATA? SDAT"
         self._axis_query = f"{self._calc}:DATA:STIM?"
 
@@ -40,6 +42,21 @@ class RohdeSchwarz(ScpiVna):
 
     def _plan_trace(self, plan: Plan) -> None:
         self._plan_named_trace(plan, f"{self._calc}:PAR:CAT?", "SDEF")
+
+    def _spelled(self, parameter: str, shown: list[str]) -> str:
+        if "/" not in parameter:
+            return parameter
+        return "/".join(f"{wave.upper()}D{self.parameter.source}" for wave in self.parameter.waves)
+
+    def _plan_stepping(self, plan: Plan) -> None:
+        sense = self._sense
+        if plan.found(f"{sense}:SWE:GEN") == "STEP" or not plan.flag(f"{sense}:CORR:STAT"):
+            super()._plan_stepping(plan)
+            return
+        plan.warnings.append(
+            "The analyzer is left in swept mode, since stepping would drop a calibration made in "
+            "that mode. On a long path a fast ramp loses signal: calibrate in stepped mode."
+        )
 
     def _plan_sweep(self, plan: Plan, averages: int) -> str:
         plan.set("FORM:DATA", "REAL,64")

@@ -1,5 +1,6 @@
 """What the SCPI analyzers of Keysight, Copper Mountain and Rohde & Schwarz have in common."""
 
+import re
 from abc import abstractmethod
 from typing import Annotated, ClassVar
 
@@ -74,6 +75,19 @@ class ScpiVna(VnaSession[VisaLink]):
             self.link.write("ABOR")
         return super().configure()
 
+    def _spelled(self, parameter: str, shown: list[str]) -> str:
+        """How a trace of it is defined, given what the channel's traces show."""
+        return parameter
+
+    def _plan_source(self, plan: Plan) -> None:
+        plan.set(self._power, self.settings.power_dbm)
+        if plan.set("OUTP", True):
+            plan.warnings.append(RF_WAS_OFF)
+
+    def _plan_stepping(self, plan: Plan) -> None:
+        # On a path as long as a chamber's, a ramp moves the tone off the IF filter.
+        plan.set(f"{self._sense}:SWE:GEN", "STEP")
+
     def _correction_detail(self) -> str:
         return ""
 
@@ -91,12 +105,9 @@ class ScpiVna(VnaSession[VisaLink]):
         self._plan_trace(plan)
         self._plan_stimulus(plan)
         plan.set(f"{sense}:BWID", settings.if_bandwidth_hz)
-        plan.set(self._power, settings.power_dbm)
-        if plan.set("OUTP", True):
-            plan.warnings.append(RF_WAS_OFF)
+        self._plan_source(plan)
         if self._probe(f"{sense}:SWE:GEN?"):
-            # On a path as long as a chamber's, a ramp moves the tone off the IF filter.
-            plan.set(f"{sense}:SWE:GEN", "STEP")
+            self._plan_stepping(plan)
         found = plan.count(f"{sense}:AVER:COUN") if plan.flag(f"{sense}:AVER") else 1
         averages = settings.averages or found
         plan.set(f"{sense}:AVER", averages > 1)
@@ -138,7 +149,7 @@ class ScpiVna(VnaSession[VisaLink]):
         guards = guards if self.options.compound_queries else []
         self._trigger_message = ";:".join([f"{self._start};*OPC?", *guards])
         self._trigger_reply = None
-        total_s = self._timed_sweep_s(pass_s * sweeps, "*OPC?")
+        total_s = self._timed_sweep_s(pass_s * sweeps, "*OPC?", sweeps)
         self._check_accepted(self._start, plan)
         ports = self.options.driven_ports or stimulus.driven_ports(
             total_s, sweeps * pass_s, _MOST_PORTS
@@ -154,7 +165,7 @@ class ScpiVna(VnaSession[VisaLink]):
             sweep_time_s=total_s,
             window=stimulus.window(total_s, pass_s, sweeps, ports, self._source_turn(ports)),
             if_bandwidth_hz=if_bandwidth_hz,
-            power_dbm=self._number(f"{self._power}?"),
+            power_dbm=self._number(f"{self._power}?") if self._power else None,
             averages=averages,
             correction=self._correction(plan, was_corrected, corrected, self._correction_detail()),
         )
@@ -239,8 +250,8 @@ class ScpiVna(VnaSession[VisaLink]):
                 f"{', '.join(map(str, channels)) or 'none'}. Choose the calibrated one."
             )
 
-    def _plan_named_trace(self, plan: Plan, catalog_query: str, define: str) -> None:
-        """Select a trace of our parameter: the user's, or else one of ours in their channel."""
+    def _plan_named_trace(self, plan: Plan, catalog_query: str, define: str) -> list[str]:
+        """Add traces of our own to the user's channel, since theirs may have math on them."""
         link, calc = self.link, self._calc
         traces = replies.catalog(link, ask(link, catalog_query))
         selected = ",".join(replies.quoted_list(link, self._probe(f"{calc}:PAR:SEL?") or "''"))
@@ -248,22 +259,32 @@ class ScpiVna(VnaSession[VisaLink]):
         prefix = f"STATION{self.settings.channel}"
         if selected and not selected.upper().startswith(prefix):
             plan.add([], [f"{calc}:PAR:SEL {_quoted(selected)}"])
-        selections = []
-        for parameter in filter(None, (self.settings.parameter, self._reflection)):
-            ours = prefix + parameter
-            name = next((name for name, kind in traces.items() if kind == parameter), ours)
-            if name == ours:
-                # One that a killed run left behind is used, and removed like a new one.
-                delete = [f"{calc}:PAR:DEL '{ours}'"]
-                create = [f"{calc}:PAR:{define} '{ours}','{parameter}'"]
-                if ours not in traces:
-                    plan.add(create, delete)
-                else:
-                    plan.add([] if traces[ours] == parameter else delete + create, delete)
-            selections.append(f"{calc}:PAR:SEL {_quoted(name)}")
-        plan.add(selections[:1], [])
-        self._reflection_query = f"{selections[-1]};:{self._data_query};:{selections[0]}"
+        shown, names = [kind for name, kind in traces.items() if not name.startswith(prefix)], []
+        for parameter in self._wanted(plan, shown):
+            names.append(name := prefix + re.sub(r"\W", "", parameter).upper())
+            # One that a killed run left behind is used, and removed like a new one.
+            delete = [f"{calc}:PAR:DEL '{name}'"]
+            create = [f"{calc}:PAR:{define} '{name}','{self._spelled(parameter, shown)}'"]
+            if name not in traces:
+                plan.add(create, delete)
+            else:
+                plan.add([] if traces[name] == parameter else delete + create, delete)
+        first, last = (f"{calc}:PAR:SEL '{name}'" for name in (names[0], names[-1]))
+        plan.add([first], [])
+        self._reflection_query = f"{last};:{self._data_query};:{first}"
         self._trace_queries = [catalog_query, f"{calc}:PAR:SEL?"]
+        return names
+
+    def _wanted(self, plan: Plan, shown: list[str]) -> list[str]:
+        """The parameters to make traces of, in a channel whose traces show these."""
+        parameter = self.parameter
+        if shown and not parameter.waves and all("/" in kind for kind in shown):
+            plan.warnings.append(
+                f"The channel shows only receiver ratios, such as {shown[0][:20]}, but "
+                f"{parameter.text} is measured. If the range is cabled for a ratio, set "
+                "vna.parameter to it."
+            )
+        return [parameter.text, *filter(None, [self._reflection])]
 
 
 def _quoted(name: str) -> str:

@@ -1,8 +1,10 @@
 """The life of a session with an analyzer: connect, change, check, put back."""
 
+import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -14,10 +16,13 @@ from station_drivers.settings import VnaSettings
 from station_drivers.visa_link import NoReply
 from station_drivers.vna import replies, stimulus
 from station_drivers.vna.identity import driver_for
+from station_drivers.vna.parameter import Parameter, parse
 from station_drivers.vna.plan import Link, Plan, ask, same
 
 # A sweep may take this many times its estimate: four driven ports, and a margin.
 _SLOWEST = 8
+# Retrace, band switching and redrawing, which no reported sweep time includes; for each sweep.
+_MOST_DEAD_TIME_S = 0.5
 RF_WAS_OFF = "The analyzer's RF output was off. It is on for this run."
 
 LinkT = TypeVar("LinkT", bound=Link)
@@ -38,11 +43,17 @@ class VnaSession(ABC, Generic[LinkT]):
         #: The reflection that comes with each sweep, such as "S22".
         self._reflection: str | None = None
 
+    @cached_property
+    def parameter(self) -> Parameter:
+        parameter = parse(self.settings.parameter)
+        assert parameter, "checked_options refuses any other"
+        return parameter
+
     def connect(self) -> str:
         self.link.open()
         identity = self._identify()
         if (driver := driver_for(identity)) not in (None, self.name):
-            raise SettingsError(f'{self.link.label} is {identity!r}. Set driver = "{driver}".')
+            raise self._other_driver(identity, driver)
         self.identity = identity
         return identity
 
@@ -51,9 +62,17 @@ class VnaSession(ABC, Generic[LinkT]):
             self.restore()
         if not self.identity:
             self.connect()
-        self._settle()
         plan = Plan(self.link)
-        self._reflection = self._choose_reflection(plan)
+        try:
+            return self._configure(plan)
+        except NoReply as error:
+            if error.query:
+                self._raise_if_refused(error.query, plan)
+            raise
+
+    def _configure(self, plan: Plan) -> SweepSetup:
+        self._settle()
+        self._choose_reflection(plan)
         self._plan(plan)
         # Shows that the last reply was the last one owed, before anything rests on it.
         self._confirm_identity()
@@ -70,10 +89,10 @@ class VnaSession(ABC, Generic[LinkT]):
         self._sweep_timeout_s = 2 * setup.sweep_time_s + self.settings.timeout_s
         self._frequencies = len(axis_hz)
         plan.warnings += stimulus.departures(self.settings, setup)
-        if (parameter := self.settings.parameter)[1] == parameter[2]:
+        if self.parameter.is_reflection:
             plan.warnings.append(
-                f"{parameter} is a reflection, which shows no pattern unless the antenna feeds "
-                "that receiver directly. Otherwise measure a transmission, such as S21."
+                f"{self.parameter.text} is a reflection, which shows no pattern unless the antenna "
+                "feeds that receiver directly. Otherwise measure a transmission, such as S21."
             )
         if stimulus.sets_stimulus(self.settings) and plan.found_hz:
             plan.warnings += stimulus.extrapolation(setup, *plan.found_hz)
@@ -149,24 +168,41 @@ class VnaSession(ABC, Generic[LinkT]):
     def _why_no_reflection(self, port: int) -> str | None:
         return "this driver reads only one trace of a sweep"
 
-    def _choose_reflection(self, plan: Plan) -> str | None:
-        port, parameter = self.settings.antenna_port, self.settings.parameter
+    def _choose_reflection(self, plan: Plan) -> None:
+        port, parameter = self.settings.antenna_port, self.parameter
+        self._reflection = None if port is None else f"S{port}{port}"
         if port is None:
-            return None
-        if str(port) not in parameter[1:]:
-            reason: str | None = f"{parameter} does not pass through that port"
-        elif parameter[1] == parameter[2]:
-            reason = f"{parameter} is itself the measurement"
-        else:
-            reason = self._why_no_reflection(port)
-        if reason:
-            plan.warnings.append(f"The reflection at port {port} is not read, since {reason}.")
-            return None
-        return f"S{port}{port}"
+            return
+        if port not in (parameter.receiver, parameter.source):
+            self._drop_reflection(plan, f"{parameter.text} does not pass through that port")
+        elif parameter.waves and port != parameter.source:
+            self._drop_reflection(plan, f"for {parameter.text} the cable may bypass that port")
+        elif parameter.is_reflection:
+            self._drop_reflection(plan, f"{parameter.text} takes that port's receiver")
+        elif reason := self._why_no_reflection(port):
+            self._drop_reflection(plan, reason)
+
+    def _drop_reflection(self, plan: Plan, reason: str) -> None:
+        self._reflection = None
+        plan.warnings.append(
+            f"The reflection at port {self.settings.antenna_port} is not read, since {reason}."
+        )
+
+    def _raise_if_refused(self, query: str, plan: Plan) -> None:
+        """Tell a query that the analyzer turns down, also in silence, from a lost reply."""
+        with contextlib.suppress(LinkError):
+            self._reopen()
+            self._settle()
+            try:
+                self.link.query(query)
+            except NoReply:
+                self.link.open()
+                self._check_accepted(query, plan)
+        self.link.in_step = False
 
     def _source_turn(self, ports: int) -> int:
         """Which of a sweep's passes is ours, from 1. Ports are driven in rising order."""
-        source = int(self.settings.parameter[2])
+        source = self.parameter.source
         if self._reflection and ports == 2 and (other := int(self._reflection[2])) != source:
             return 1 if source < other else 2
         return source
@@ -196,9 +232,14 @@ class VnaSession(ABC, Generic[LinkT]):
     def _identify(self) -> str:
         # A sweep that was cut off from its client may hold up the reply.
         identity = ask(self.link, self.identity_query, self._sweep_timeout_s)
-        if identity.count(",") < 2 or not identity.isprintable():
+        if identity.count(",") >= 2 and identity.isprintable():
+            return identity
+        if self.identity or not identity or not identity.isprintable():
             raise self.link.garbled(identity, "an identity")
-        return identity
+        raise SettingsError(
+            f"{self.link.label} answers {self.identity_query} with {identity[:60]!r}, as no "
+            "network analyzer does. Check that this is the analyzer's address."
+        )
 
     def _confirm_identity(self) -> None:
         identity = self._identify()
@@ -218,10 +259,14 @@ class VnaSession(ABC, Generic[LinkT]):
     def _flag(self, query: str) -> bool:
         return replies.flag(self.link, ask(self.link, query))
 
+    def _other_driver(self, identity: str, driver: str | None) -> SettingsError:
+        return SettingsError(f'{self.link.label} is {identity!r}. Set driver = "{driver}".')
+
     def _refused(self, message: str, reason: str) -> SettingsError:
         return SettingsError(
-            f"{self.link.label} refused {message!r}: {reason}. Check that this model has the "
-            "channel, the ports and the ranges that the configuration asks for."
+            f"{self.link.label} refused {message!r}: {reason}. It is {self.identity!r}. Check that "
+            "the driver suits it, and that it has the channel, the ports, the receivers and the "
+            "ranges that the configuration asks for."
         )
 
     def _correction(self, plan: Plan, was_on: bool, is_on: bool, detail: str = "") -> str:
@@ -232,16 +277,20 @@ class VnaSession(ABC, Generic[LinkT]):
             )
         return "off" if not is_on else f"on ({detail})" if detail else "on"
 
-    def _timed_sweep_s(self, expected_s: float, idle_query: str) -> float:
+    def _timed_sweep_s(self, expected_s: float, idle_query: str, sweeps: int = 1) -> float:
         """How long the analyzer is busy with one trigger, the link's own delay left out."""
         now = self.link.clock.now
-        self._sweep_timeout_s = _SLOWEST * expected_s + self.settings.timeout_s
+        self._sweep_timeout_s = (
+            _SLOWEST * expected_s + sweeps * _MOST_DEAD_TIME_S + self.settings.timeout_s
+        )
         round_trip_s = stimulus.shortest_s(lambda: self.link.query(idle_query), now)
         try:
             elapsed_s = stimulus.shortest_s(self._trigger, now)
-        except NoReply as error:
+        except NoReply:
             raise LinkError(
-                f"{error} If it waits for an external trigger, turn that off."
+                f"{self.link.label} did not finish a sweep within {self._sweep_timeout_s:.3g} s. "
+                "If it waits for an external trigger, turn that off. If it is that slow, raise "
+                "vna.timeout_s."
             ) from None
         if elapsed_s < expected_s / _SLOWEST:
             raise InstrumentError(

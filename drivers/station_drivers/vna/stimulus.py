@@ -1,7 +1,6 @@
 """What is asked of any analyzer, and how that compares with what it then does."""
 
 import math
-import re
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -12,6 +11,7 @@ from pydantic import ValidationError
 from station_drivers.errors import SettingsError
 from station_drivers.protocols import SweepSetup
 from station_drivers.settings import DriverOptions, VnaSettings
+from station_drivers.vna.parameter import parse
 
 OptionsT = TypeVar("OptionsT", bound=DriverOptions)
 
@@ -19,14 +19,19 @@ OptionsT = TypeVar("OptionsT", bound=DriverOptions)
 _SLOW_SWEEP_S = 20.0
 
 
-def checked_options(model: type[OptionsT], settings: VnaSettings, label: str) -> OptionsT:
+def checked_options(
+    model: type[OptionsT], settings: VnaSettings, label: str, *, ratios: bool = False
+) -> OptionsT:
     """The driver's options, once all that would go into a command has been checked."""
 
     def refuse(key: str, rule: str) -> SettingsError:
         return SettingsError(f"{label}: {key} is {getattr(settings, key)!r}, but must be {rule}.")
 
-    if not re.fullmatch("S[1-9][1-9]", settings.parameter):
-        raise refuse("parameter", 'an S-parameter such as "S21"')
+    parameter = parse(settings.parameter)
+    if not ratios and (not parameter or parameter.waves):
+        raise refuse("parameter", 'an S-parameter such as "S21": it offers no receiver ratios')
+    if not parameter:
+        raise refuse("parameter", 'an S-parameter, or two receivers as in "B/R1" or "b2/a1"')
     for key in ("channel", "points", "averages", "antenna_port"):
         value = getattr(settings, key)
         if value is not None and (type(value) is not int or value < 1):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from station_simulators.signal import Signal
 from station_simulators.timeline import Timeline
+from station_simulators.vna.processing import PROCESSING, processed
 
 # Cables and air between the ports: what a ramped sweep suffers from.
 _PATH_DELAY_S = 50e-9
@@ -34,6 +35,8 @@ class Model:
     #: What a point takes beyond 1 / IF bandwidth, and a trigger beyond its points.
     point_overhead_s: float = 150e-6
     trigger_overhead_s: float = 4e-3
+    #: Between the sweeps of one trigger. No query of the sweep time includes it.
+    dead_time_s: float = 0.0
     #: Both ports in turn at each point, instead of a pass for each.
     drives_ports_per_point: bool = False
 
@@ -83,6 +86,12 @@ class Settings:
     #: Each trace's name and parameter.
     traces: dict[str, str] = field(default_factory=dict)
     selected: str = ""
+    #: By a trace's name: which of `PROCESSING` is on, and the title that it was given.
+    processing: dict[str, set[str]] = field(default_factory=dict)
+    titles: dict[str, str] = field(default_factory=dict)
+    trigger_mode: str = "CHAN"
+    #: Every port is driven at each point.
+    point_sweep: bool = False
 
 
 class Channel:
@@ -98,6 +107,10 @@ class Channel:
         self.calibrated: tuple[float, float, int, str] | None = None
         self.sweeping = False
         self.rf_on: Callable[[], bool] = lambda: True
+        #: The S-parameter that a trace's parameter, which may be a ratio, amounts to.
+        self.s_parameter: Callable[[str], str] = lambda parameter: parameter
+        #: How many receivers take their turn at each point.
+        self.receivers_in_turn = 1
         self._signal, self._timeline = signal, timeline
         self._axis_key: object = None
         self._axis_hz = self._fractions = np.empty(0)
@@ -116,6 +129,23 @@ class Channel:
         state.start_hz, state.stop_hz = map(self.model.legal_hz, (start_hz, stop_hz))
         state.points, state.correction = self.model.legal_points(points), True
         self.calibrated = self.stimulus()
+
+    def leave_with(self, trace: str, states: Collection[str]) -> None:
+        """Have that trace show S21, with whichever of `PROCESSING` and "title" are given."""
+        if kinds := {*states} & {*PROCESSING, "title"}:
+            self.state.traces[trace] = "S21"
+            self.state.processing[trace] = kinds - {"title"}
+        if "title" in states:
+            self.state.titles[trace] = "Horn, co-polar"
+
+    def is_on(self, trace: str, kind: str) -> bool:
+        return kind in self.state.processing.get(trace, ())
+
+    def processed(
+        self, trace: str, values: NDArray[np.complex128], kinds: Collection[str] = PROCESSING
+    ) -> NDArray[np.complex128]:
+        """The data after those of these kinds of processing that are on."""
+        return processed(values, self._axis_hz, [kind for kind in kinds if self.is_on(trace, kind)])
 
     def stimulus(self) -> tuple[float, float, int, str]:
         state = self.state
@@ -163,8 +193,8 @@ class Channel:
 
     def pass_s(self) -> float:
         state = self.state
-        point_s = 1 / state.if_bandwidth_hz + self.model.point_overhead_s
-        point_s *= 2 if self.model.drives_ports_per_point else 1
+        point_s = self.receivers_in_turn / state.if_bandwidth_hz + self.model.point_overhead_s
+        point_s *= 2 if self._drives_ports_per_point() else 1
         return len(self.frequencies_hz()) * point_s * self._repeats_per_point()
 
     def sweeps_per_average(self) -> int:
@@ -210,14 +240,18 @@ class Channel:
         state = self.state
         return state.average_count if state.averaging and state.average_mode == "POIN" else 1
 
+    def _drives_ports_per_point(self) -> bool:
+        state = self.state
+        return self.model.drives_ports_per_point or (state.point_sweep and state.two_port)
+
     def _sources(self) -> list[str]:
-        if self.model.drives_ports_per_point:
+        if self._drives_ports_per_point():
             return ["1"]
         both = "12" if self.state.two_port and self.state.correction else ""
-        return sorted({*both, *(parameter[2] for parameter in self.state.traces.values())})
+        return sorted({*both, *(self.s_parameter(kind)[2] for kind in self.state.traces.values())})
 
     def _busy_s(self, sweeps: int) -> float:
-        return sweeps * len(self._sources()) * self.pass_s()
+        return sweeps * len(self._sources()) * self.pass_s() + (sweeps - 1) * self.model.dead_time_s
 
     def _record(self, first_s: float, sweeps: int) -> None:
         """Work out at once the traces that the client reads, and the others if it asks."""
@@ -236,10 +270,11 @@ class Channel:
 
     def _measure(self, parameter: str) -> NDArray[np.complex128]:
         (first_s, sweeps, _), state = self._last, self.state
-        sources, pass_s = self._sources(), self.pass_s()
+        sources, pass_s, parameter = self._sources(), self.pass_s(), self.s_parameter(parameter)
         averaged = min(sweeps, self.sweeps_per_average())
         passes_before = (sweeps - (averaged + 1) / 2) * len(sources)
         passes_before += sources.index(parameter[2]) if parameter[2] in sources else 0
+        first_s += (sweeps - (averaged + 1) / 2) * self.model.dead_time_s
         times_s = self._fractions * pass_s + (first_s + passes_before * pass_s)
         if not 0 <= times_s[0] <= times_s[-1] <= self._timeline.now():
             # The settings changed under the sweep, or it began before the simulation did.

@@ -23,6 +23,7 @@ class CopperMountainSimulator(EnaSimulator):
     }
     plus = ""
     block_digits = 8
+    in_complex_data = ("math", "gate", "delay", "time_domain")
 
     def __init__(self, wire: Wire, signal: Signal, options: Mapping[str, Any]) -> None:
         self._offers_binary = bool(options.get("binary"))

@@ -1,4 +1,4 @@
-"""An HP 8753 or 8720 behind a GPIB gateway, which keeps the connection through a restart."""
+"""An HP 8753 or 8720 behind a GPIB gateway or adapter, whose link outlasts a restart."""
 
 import re
 from collections import deque
@@ -11,6 +11,7 @@ import numpy as np
 from station_simulators.signal import Signal
 from station_simulators.vna.channel import Channel, Model, pick_model
 from station_simulators.vna.parser import CommandError, parse_number
+from station_simulators.vna.prologix import GpibAdapter
 from station_simulators.wire import Wire
 
 _8753E = Model(
@@ -44,6 +45,9 @@ _SWEEP_TYPES = {
     "POWS": "POW",
     "LISFREQ": "SEGM",
 }
+# For A/B the antenna feeds one receiver directly, and a reference signal the other.
+_RATIOS = {"AR": "S11", "BR": "S21", "AB": "S21"}
+_TIME_SPAN_S = {"STAR": -20e-9, "STOP": 20e-9}
 _FORMS = {2: ">f4", 3: ">f8", 5: "<f4"}
 _SYNTAX_ERROR = 32
 
@@ -62,14 +66,28 @@ class Hp8753Simulator:
         self.preset()
         for channel in self.channels.values():
             channel.prepare_as_user()
+        states = options.get("left_with", ())
+        self.channels[1].leave_with("1", states)
+        if "external_trigger" in states:
+            self.state["trigger"] = "EXT"
+        self.adapter: GpibAdapter | None = None
+        if kind := options.get("adapter"):
+            address = options.get("gpib_address", 16)
+            self.adapter = GpibAdapter(wire, kind, address, self._listen, self._clear)
 
     def connected(self) -> None:
+        (self.adapter.connected if self.adapter else self._clear)()
+
+    def receive(self, data: bytes) -> None:
+        (self.adapter.receive if self.adapter else self._listen)(data)
+
+    def _clear(self) -> None:
         self._input, self._output, self._report_completion = b"", None, False
         self._queue.clear()
         if self.state["trigger"] == "EXT":
             self._channel.abort()
 
-    def receive(self, data: bytes) -> None:
+    def _listen(self, data: bytes) -> None:
         *messages, self._input = (self._input + data).split(b"\n")
         for message in messages:
             commands = message.decode("latin-1").upper().replace(" ", "").strip().split(";")
@@ -78,7 +96,7 @@ class Hp8753Simulator:
         self._resume()
 
     def reboot(self) -> None:
-        self.connected()
+        self._clear()
         self.preset()
 
     def preset(self) -> None:
@@ -90,6 +108,7 @@ class Hp8753Simulator:
         }
         for channel in self.channels.values():
             channel.rf_on = lambda: self.state["rf_on"]
+            channel.s_parameter = lambda parameter: _RATIOS.get(parameter, parameter)
             channel.state.interpolation = False
         self._channel, self._form, self._events = self.channels[1], 4, 0
         self._active_function = "STAR"
@@ -106,7 +125,7 @@ class Hp8753Simulator:
             elif command:
                 self._execute(command)
             elif self._output is not None:
-                self.wire.send(self._output)
+                (self.adapter.offer if self.adapter else self.wire.send)(self._output)
                 self._output = None
 
     def _execute(self, command: str) -> None:
@@ -129,6 +148,8 @@ class Hp8753Simulator:
         name, state = query[:-1], self._channel.state
         if name == "IDN" or (name == "*IDN" and not self._is_old):
             return self.model.identity
+        if name in _TIME_SPAN_S and self._channel.is_on("1", "time_domain"):
+            return f"{_TIME_SPAN_S[name]:24.15E}"
         if name in _NUMBERS or name == "SWET":
             value = self._channel.pass_s() if name == "SWET" else getattr(state, _NUMBERS[name])
             return f"{value:24.15E}"
@@ -142,7 +163,7 @@ class Hp8753Simulator:
             **({} if self._is_old else {"SOUP": self.state["rf_on"]}),
             **{key: getattr(state, attribute) for key, attribute in _SWITCHES.items()},
             **{key: state.sweep_type == kind for key, kind in _SWEEP_TYPES.items()},
-            **{key: state.traces["1"] == key for key in ("S11", "S21", "S12", "S22")},
+            **{key: state.traces["1"] == key for key in ("S11", "S21", "S12", "S22", *_RATIOS)},
         }
         if name not in flags:
             raise CommandError(-113)
@@ -160,7 +181,7 @@ class Hp8753Simulator:
                 channel.start(sweeps, self._swept)
         elif command in ("HOLD", "CONT"):
             state.continuous = command == "CONT"
-        elif self.model.has(command):
+        elif self.model.has(command) or command in _RATIOS:
             state.traces["1"] = command
         elif command in ("CHAN1", "CHAN2"):
             self._channel = self.channels[int(command[4])]

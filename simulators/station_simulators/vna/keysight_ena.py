@@ -1,6 +1,6 @@
 """A Keysight ENA: numbered traces, and a *OPC? that waits only after TRIG:SING."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from types import MappingProxyType
 from typing import Any, ClassVar
 
@@ -9,10 +9,18 @@ import numpy as np
 from station_simulators.signal import Signal
 from station_simulators.vna.channel import Channel, Model, pick_model, steps
 from station_simulators.vna.parser import Call, CommandError
+from station_simulators.vna.processing import DELAY_S
 from station_simulators.vna.scpi import CHANNELS, ScpiSimulator
 from station_simulators.wire import Wire
 
-_MOST_TRACES = 16
+# The selected trace's settings: which processing each tells of, and its replies for off and on.
+_PROCESSING_QUERIES = {
+    "MATH:FUNCtion": ("math", "NORM", "SUBT"),
+    "TRANsform:TIME:STATe": ("time_domain", "0", "1"),
+    "FILTer[:GATE]:TIME:STATe": ("gate", "0", "1"),
+    "CORRection:EDELay:TIME": ("delay", "+0.00000000000E+00", f"{DELAY_S:+.11E}"),
+    "SMOothing[:STATe]": ("smoothing", "0", "1"),
+}
 
 
 class EnaSimulator(ScpiSimulator):
@@ -47,6 +55,17 @@ class EnaSimulator(ScpiSimulator):
     def __init__(self, wire: Wire, signal: Signal, options: Mapping[str, Any]) -> None:
         self._awaited = False
         super().__init__(wire, signal, pick_model(self.models, options.get("model"), signal))
+        self.leave_with(options.get("left_with", ()))
+
+    def leave_with(self, states: Collection[str]) -> None:
+        """Also "point_trigger"."""
+        super().leave_with(states)
+        if "point_trigger" in states:
+            self.state.update(trigger="EXT", point_trigger=True)
+
+    @property
+    def _most_traces(self) -> int:
+        return 4 if "E5062A" in self.model.identity else 16
 
     def _first_trace(self, channel: int) -> str:
         return "1"
@@ -76,6 +95,9 @@ class EnaSimulator(ScpiSimulator):
         on(f"{trigger}[:IMMediate]", lambda call: self._trigger(awaited=False))
         on("*TRG", lambda call: self._trigger(awaited=False))
         on("SERVice:CHANnel:COUNt?", lambda call: self._text(len(CHANNELS)))
+        on("SERVice:CHANnel:TRACe:COUNt?", lambda call: self._text(self._most_traces))
+        for header, replies in _PROCESSING_QUERIES.items():
+            self._define_processing(f"{calc}[:SELected]:{header}?", *replies)
         on("SERVice:CHANnel:ACTive?", lambda call: self._text(self.state["active_channel"]))
         on("SERVice:CHANnel#:TRACe:ACTive?", lambda call: self._text(int(self._selected(call))))
         on("DISPlay:WINDow#:ACTivate", self._activate)
@@ -95,6 +117,9 @@ class EnaSimulator(ScpiSimulator):
     def _define_model(self) -> None:
         self._define_sweep_timing()
 
+    def _define_processing(self, query: str, kind: str, off: str, on: str) -> None:
+        self.on(query, lambda c: on if self._channel(c).is_on(self._selected(c), kind) else off)
+
     def _unsized_format(self, call: Call) -> str:
         if len(call.arguments) > 1:
             raise CommandError(-224)
@@ -113,7 +138,8 @@ class EnaSimulator(ScpiSimulator):
         self._channel(call).state.traces[self._trace(call)] = self._parameter(call.text())
 
     def _set_count(self, call: Call) -> None:
-        state, count = self._channel(call).state, min(max(round(call.number()), 1), _MOST_TRACES)
+        state, count = self._channel(call).state, max(round(call.number()), 1)
+        count = min(count, self._most_traces)
         state.traces = {str(n): state.traces.get(str(n), "S11") for n in range(1, count + 1)}
         if state.selected not in state.traces:
             state.selected = "1"

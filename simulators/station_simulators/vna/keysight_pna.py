@@ -1,11 +1,13 @@
 """A Keysight PNA. Old firmware lacks CALC:MEAS, and the E5080 is taken to lack the old form."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from station_simulators.signal import Signal
 from station_simulators.vna.channel import Channel, Model, steps
@@ -34,17 +36,64 @@ _MODEL_BY_FORM = {
         range_hz=(100e3, 53e9),
     ),
 }
+_RECEIVER_ONLY = replace(_BOTH_FORMS, identity="Keysight Technologies,N5264B,SIMULATED,A.13.95.09")
+_RECEIVER = "[A-D]|R[1-4]?|[ab][1-4]"
+_RATIO = re.compile(f"({_RECEIVER})/({_RECEIVER}), ?([0-4])")
 
 
 class PnaSimulator(ScpiSimulator):
     fixed_types = ("CW",)
-    defaults = MappingProxyType({"format": "ASC,0", "byte_order": "NORM", "trigger": "IMM"})
+    defaults = MappingProxyType(
+        {"format": "ASC,0", "byte_order": "NORM", "trigger": "IMM", "scope": "ALL"}
+    )
+    in_complex_data = ("equation",)
 
     def __init__(self, wire: Wire, signal: Signal, options: Mapping[str, Any]) -> None:
         self._form = options.get("form", "auto")
         self._numbers: dict[str, int] = {}
         self._modes: dict[int, str] = {}
-        super().__init__(wire, signal, _MODEL_BY_FORM.get(self._form, _BOTH_FORMS))
+        self._is_receiver = options.get("model") == "N5264B"
+        #: The measurements in the first window, by their trace numbers there.
+        self._window = {1: self._first_trace(1)}
+        model = _MODEL_BY_FORM.get(self._form, _BOTH_FORMS)
+        super().__init__(wire, signal, _RECEIVER_ONLY if self._is_receiver else model)
+        self.leave_with(options.get("left_with", ()))
+
+    def leave_with(self, states: Collection[str]) -> None:
+        """Also "point_trigger", "active_scope" and "point_sweep"."""
+        super().leave_with(states)
+        if "point_trigger" in states:
+            self.state.update(trigger="EXT", scope="CURR")
+            self.channels[1].state.trigger_mode = "POIN"
+        if "active_scope" in states:
+            self.state["scope"] = "ACT"
+        self.channels[1].state.point_sweep |= "point_sweep" in states
+
+    def _parameter(self, text: str) -> str:
+        if _RATIO.fullmatch(text):
+            return text.replace(" ", "")
+        if self._is_receiver:
+            raise CommandError(-224)
+        return super()._parameter(text)
+
+    def _s_parameter(self, parameter: str) -> str:
+        if not (ratio := _RATIO.fullmatch(parameter)):
+            return parameter
+        over, under, source = ratio.groups()
+        if self._is_receiver or under[0] not in "Ra":
+            # The antenna feeds one receiver directly, and a reference signal the other.
+            return "S21"
+        return f"S{over[1:] or 'ABCD'.find(over) + 1}{source}"
+
+    def _values(self, channel: Channel, name: str) -> NDArray[np.complex128]:
+        if self._is_receiver and name not in self._window.values():
+            # It updates only what it displays.
+            return np.zeros(len(channel.frequencies_hz()), complex)
+        return super()._values(channel, name)
+
+    def _remove_trace(self, call: Call, name: str) -> None:
+        super()._remove_trace(call, name)
+        self._window = {slot: shown for slot, shown in self._window.items() if shown != name}
 
     def _first_trace(self, channel: int) -> str:
         return f"CH{channel}_S11_{channel}"
@@ -52,6 +101,8 @@ class PnaSimulator(ScpiSimulator):
     def _add_channel(self, number: int) -> Channel:
         channel = super()._add_channel(number)
         channel.state.generation = "ANAL"
+        if self._is_receiver:
+            channel.state.traces[self._first_trace(number)] = "A/R,0"
         self._numbers[self._first_trace(number)] = number
         return channel
 
@@ -73,11 +124,11 @@ class PnaSimulator(ScpiSimulator):
         on, sense = self.on, "[SENSe#]"
         self._define_sweep_timing()
         self._global("FORMat[:DATA]", "format", self._sized_format)
-        self._global(
-            "TRIGger[:SEQuence]:SOURce",
-            "trigger",
-            lambda call: call.choice("IMMediate", "EXTernal", "MANual"),
-        )
+        self._define_trigger()
+        self._setting(f"{sense}:SWEep:GENeration:POINtsweep", "point_sweep", Call.flag)
+        on("DISPlay:WINDow#:CATalog?", lambda c: f'"{",".join(map(str, self._window)) or "EMPTY"}"')
+        on("DISPlay:WINDow#:TRACe#:FEED", lambda call: self._feed(call, call.text()))
+        on("DISPlay:WINDow#:TRACe#:FEED:MNUMber", self._feed_number)
         if self._form == "classic":
             on("FORMat[:DATA]?", lambda call: self.state["format"].replace(",", ",+"))
         self._setting(f"{sense}:SWEep:GROups:COUNt", "sweep_count", Call.number)
@@ -93,6 +144,48 @@ class PnaSimulator(ScpiSimulator):
             self._define_classic()
         if self._form != "classic":
             self._define_numbered()
+
+    def _define_trigger(self) -> None:
+        on, trigger, mode = self.on, "TRIGger[:SEQuence]", "[SENSe#]:SWEep:TRIGger:MODE"
+
+        def choose(name: str, value: str) -> None:
+            self.state[name] = value
+            if value in ("IMM", "ALL"):
+                for channel in self.channels.values():
+                    channel.state.trigger_mode = "CHAN"
+
+        def set_mode(call: Call) -> None:
+            kind = call.choice("CHANnel", "SWEep", "POINt")
+            if kind != "CHAN":
+                if self.state["trigger"] == "IMM":
+                    raise CommandError(-221)
+                self.state["scope"] = "CURR"
+            self._channel(call).state.trigger_mode = kind
+
+        sources, scopes = ("IMMediate", "EXTernal", "MANual"), ("ALL", "CURRent", "ACTive")
+        on(f"{trigger}:SOURce", lambda call: choose("trigger", call.choice(*sources)))
+        on(f"{trigger}:SOURce?", lambda call: self.state["trigger"])
+        on(f"{trigger}:SCOPe", lambda call: choose("scope", call.choice(*scopes)))
+        on(f"{trigger}:SCOPe?", lambda call: self.state["scope"])
+        on(mode, set_mode)
+        on(f"{mode}?", lambda call: self._channel(call).state.trigger_mode)
+
+    def _feed(self, call: Call, name: str) -> None:
+        if name not in self._all_names() or call.suffixes[1] in self._window:
+            raise CommandError(-221)
+        self._window[call.suffixes[1]] = name
+
+    def _feed_number(self, call: Call) -> None:
+        names = (name for name in self._all_names() if self._numbers[name] == call.number())
+        self._feed(call, next(names, ""))
+
+    def _catalog(self, call: Call) -> str:
+        state = self._channel(call).state
+        by_name = call.arguments and call.choice("NORMal", "DISPlay", "DEFine") == "DEF"
+        return ",".join(
+            f"{name if by_name else state.titles.get(name, name)},{kind.replace(',', '_')}"
+            for name, kind in state.traces.items()
+        )
 
     def _define_classic(self) -> None:
         on, calc = self.on, "CALCulate#"
@@ -117,7 +210,8 @@ class PnaSimulator(ScpiSimulator):
         )
         on(f"{calc}:DATA?", lambda c: self._selected_data(c, "SDATA", "FDATA"))
         on(f"{calc}:CORRection:INDicator?", self._indicator)
-        on("CALCulate|SENSe#:X[:VALues]?", self._axis)
+        on(f"{calc}:X[:VALues]?", lambda call: self._axis(call, self._selected(call)))
+        on("SENSe#:X[:VALues]?", self._axis)
 
     def _define_numbered(self) -> None:
         on, trace = self.on, "CALCulate#:MEASure#"
@@ -134,7 +228,7 @@ class PnaSimulator(ScpiSimulator):
         on(f"{trace}:PARameter?", lambda c: f'"{self._channel(c).state.traces[name(c)]}"')
         on(f"{trace}:DATA:SDATA?", lambda c: self._trace_data(self._channel(c), name(c)))
         on(f"{trace}:DATA:FDATA?", lambda c: self._trace_data(self._channel(c), name(c), True))
-        on(f"{trace}:X[:VALues]?", lambda c: name(c) and self._axis(c))
+        on(f"{trace}:X[:VALues]?", lambda c: self._axis(c, name(c)))
         on(f"{trace}:CORRection:INDicator?", self._indicator)
 
     def _all_names(self) -> list[str]:
@@ -161,11 +255,11 @@ class PnaSimulator(ScpiSimulator):
             names = list(self._channel(Call((int(call.number()),), ())).state.traces)
         return f'"{",".join(str(self._numbers[name]) for name in names)}"'
 
-    def _axis(self, call: Call) -> bytes:
+    def _axis(self, call: Call, trace: str = "") -> bytes:
         channel = self._channel(call)
         if channel.state.sweep_type == "CW":
             return self._array(np.linspace(0.0, channel.pass_s(), channel.state.points))
-        return self._array(channel.frequencies_hz())
+        return self._shown_axis(channel, trace)
 
     def _indicator(self, call: Call) -> str:
         channel = self._channel(call)
@@ -190,6 +284,7 @@ class PnaSimulator(ScpiSimulator):
 
         if mode in ("SING", "GRO"):
             self._modes[number] = mode
-            # Under any other source it waits for a trigger that never comes.
-            if self.state["trigger"] == "IMM":
+            # Under any other source it waits for a trigger that never comes, as it does if
+            # only the active channel, the first, is triggered.
+            if self.state["trigger"] == "IMM" and (self.state["scope"] != "ACT" or number == 1):
                 channel.start(channel.state.sweep_count if mode == "GRO" else 1, done)

@@ -51,6 +51,10 @@ class LibreVnaSimulator:
         self.faults: set[str] = set()
         self.preset()
         self._channel.prepare_as_user()
+        states = options.get("left_with", ())
+        self._channel.leave_with("S21", states)
+        if "no_traces" in states:
+            self._channel.state.traces.clear()
         self._define()
 
     def connected(self) -> None:
@@ -108,7 +112,8 @@ class LibreVnaSimulator:
             "VNA:CALibration:ACTIVE?",
             lambda c: "SOLT_12" if self._channel.state.correction else "None",
         )
-        on(f"{trace}:LIST?", lambda call: ",".join(self._channel.state.traces))
+        # An empty reply is not sent.
+        on(f"{trace}:LIST?", lambda call: ",".join(self._channel.state.traces) or None)
         on(f"{trace}:NEW", lambda call: self._channel.state.traces.update({call.text(): "S11"}))
         on(f"{trace}:DELete", self._delete)
         on(f"{trace}:PARAMeter", self._set_parameter)
@@ -199,6 +204,7 @@ class LibreVnaSimulator:
         values = channel.data(channel.state.traces[name], free_running)
         if values is None or channel.sweeping or name in self.paused:
             return "EMPTY"
+        values = channel.processed(name, values)
         x, form = channel.frequencies_hz(), "[%.0f,%g,%g],"
         if channel.state.start_hz == channel.state.stop_hz:
             x, form = np.linspace(0, channel.pass_s(), len(x), endpoint=False), "[%.4f,%g,%g],"

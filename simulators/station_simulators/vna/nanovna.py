@@ -1,5 +1,6 @@
 """A NanoVNA-H 4's text shell, or with the option `transfer` that of older firmware."""
 
+import contextlib
 import struct
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -10,6 +11,7 @@ import numpy as np
 
 from station_simulators.signal import Signal
 from station_simulators.vna.channel import Channel, Model
+from station_simulators.vna.processing import DELAY_S, processed
 from station_simulators.wire import Wire
 
 _H4 = Model(
@@ -26,6 +28,9 @@ _OLDER_VERSIONS = {"text": "0.8.0", "legacy": "0.4.0"}
 _PROMPT = b"ch> "
 _WIDEST_HZ = 4000
 _LONGEST_LINE = 63
+_SOURCE_MATCH = 0.1
+# What stands in for an S11 that was not measured: whatever the stack held.
+_UNINITIALIZED = 0.7 - 0.4j
 
 
 def _integer(word: str) -> int:
@@ -40,14 +45,19 @@ class NanoVnaSimulator:
         if "highest_hz" in options:
             self.model = replace(self.model, range_hz=(600.0, options["highest_hz"]))
         self.wire, self._signal = wire, signal
-        #: Whether the panel shows center and span, which only the oldest firmware lets on.
-        self.centered = False
+        self._version = options.get("model") or _OLDER_VERSIONS.get(self._transfer, "1.2.52")
+        states = options.get("left_with", ())
+        #: Whether the panel shows center and span, which only old firmware lets on.
+        self.centered = "centered" in states
+        self.enhanced_response = "enhanced_response" in states
+        self._in_time_domain = "time_domain" in states
+        self._delay_ps = DELAY_S * 1e12 * ("delay" in states)
         self._input = b""
         self._lines: deque[bytes] = deque()
         self.channels: dict[int, Channel] = {}
         self._commands: dict[str, Callable[[list[str]], str | None]] = {
             "info": lambda words: f"Board: {self.model.identity}\r\nSimulated\r\n",
-            "version": lambda words: _OLDER_VERSIONS.get(self._transfer, "1.2.52") + "\r\n",
+            "version": lambda words: f"{self._version}\r\n",
             "help": lambda words: f"Commands: {' '.join(self._commands)}\r\n",
             "cal": lambda words: "Es Er Et cal'ed \r\n" if self._panel.state.correction else "\r\n",
             "pause": lambda words: self._set_running(False),
@@ -56,6 +66,8 @@ class NanoVnaSimulator:
                 f"{hz:.0f}\r\n" for hz in self._scanner.frequencies_hz()
             ),
             "data": self._data,
+            "edelay": self._edelay,
+            "transform": self._transform,
             "sweep": self._sweep,
             "scan": self._scan,
         }
@@ -96,15 +108,14 @@ class NanoVnaSimulator:
         self._divider = 3
 
     def settings(self) -> dict[str, Any]:
-        return {"channels": {1: self._panel.snapshot()}}
+        return {"channels": {1: self._panel.snapshot()}, "delay_ps": self._delay_ps}
 
     def _resume(self) -> None:
         while self._lines and not self._scanner.sweeping:
             line = self._lines.popleft()
             name, *words = line.decode("latin-1").split() or [""]
-            reply = (
-                self._commands[name](words) if name in self._commands else name and f"{name}?\r\n"
-            )
+            complaint = name and f"{name}{' ' * (self._version < '0.7')}?\r\n"
+            reply = self._commands[name](words) if name in self._commands else complaint
             ending = b"" if reply is None else reply.encode("latin-1") + _PROMPT
             self.wire.send(line + b"\r\n" + ending)
 
@@ -112,11 +123,26 @@ class NanoVnaSimulator:
         self._panel.state.continuous = running
         return ""
 
+    def _edelay(self, words: list[str]) -> str:
+        if not words:
+            return f"{self._delay_ps:f}\r\n"
+        with contextlib.suppress(ValueError):
+            self._delay_ps = float(words[0])
+        return ""
+
+    def _transform(self, words: list[str]) -> str:
+        if words not in (["on"], ["off"]):
+            return "usage: transform {on|off|impulse|step|bandpass|minimum|normal|maximum}\r\n"
+        self._in_time_domain = words == ["on"]
+        return ""
+
     def _sweep(self, words: list[str]) -> str:
         if not words:
             first_hz, second_hz, points, _ = self._panel.stimulus()
-            if self.centered and self._transfer == "legacy":
+            if self.centered and self._version < "0.6":
                 first_hz, second_hz = (first_hz + second_hz) / 2, first_hz - second_hz
+            elif self.centered and self._version < "0.8":
+                first_hz, second_hz = second_hz, first_hz
             return f"{first_hz:.0f} {second_hz:.0f} {points}\r\n"
         if len(words) > 3 or not all(map(_integer, words)):
             return "usage: sweep {start(Hz)} [stop(Hz)] [points]\r\n"
@@ -149,6 +175,8 @@ class NanoVnaSimulator:
         if self._is_current:
             panel.points = points
         scanner.if_bandwidth_hz, panel.continuous = panel.if_bandwidth_hz, False
+        # Current firmware measures only what is asked for.
+        self._scanner.receivers_in_turn = 1 if self._is_current and mask & 6 != 6 else 2
         # Nothing is clamped: beyond its range there is only noise.
         self._scanner.rf_on = lambda: stop_hz <= self.model.range_hz[1]
 
@@ -159,10 +187,17 @@ class NanoVnaSimulator:
         self._scanner.start(1, swept)
         return None
 
-    def _columns(self, parameter: str) -> list[Any]:
+    def _columns(self, parameter: str, mask: int = 0) -> list[Any]:
         values = self._scanner.data(parameter)
         if values is None:
             values = np.zeros(self._scanner.state.points, complex)
+        axis_hz, corrected = self._scanner.frequencies_hz(), self._panel.state.correction
+        if parameter == "S21" and self.enhanced_response and corrected and not mask & 2:
+            values = values * (1 - _SOURCE_MATCH * _UNINITIALIZED)
+        if self._delay_ps and not (self._is_current and mask & 16):
+            values = values * np.exp(2j * np.pi * axis_hz * self._delay_ps * 1e-12)
+        if self._in_time_domain and self._transfer == "legacy":
+            values = processed(values, axis_hz, ["time_domain"])
         return [values.real, values.imag]
 
     def _data(self, words: list[str]) -> str:
@@ -171,8 +206,8 @@ class NanoVnaSimulator:
 
     def _table(self, mask: int) -> bytes:
         columns = [np.rint(self._scanner.frequencies_hz())] if mask & 1 else []
-        columns += self._columns("S11") if mask & 2 else []
-        columns += self._columns("S21") if mask & 4 else []
+        columns += self._columns("S11", mask) if mask & 2 else []
+        columns += self._columns("S21", mask) if mask & 4 else []
         if not columns:
             return b""
         types = ["<u4"] * (mask & 1) + ["<f4"] * (len(columns) - (mask & 1))

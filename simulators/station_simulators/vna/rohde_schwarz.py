@@ -1,5 +1,6 @@
 """A Rohde & Schwarz ZNA, or a ZVA, which lists names in capitals and sweeps every channel."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from types import MappingProxyType
@@ -27,6 +28,7 @@ _MODELS = {
         points=range(1, 60_002),
     ),
 }
+_RATIO = re.compile(r"B([1-4])(?:D([1-4]))?/([AB])([1-4])(?:D[1-4])?(?:SAM)?")
 
 
 class RohdeSchwarzSimulator(ScpiSimulator):
@@ -42,11 +44,29 @@ class RohdeSchwarzSimulator(ScpiSimulator):
     )
     plus = ""
     unmeasured = 9.91e37 + 9.91e37j
+    in_complex_data = ("gate", "time_domain")
 
     def __init__(self, wire: Wire, signal: Signal, options: Mapping[str, Any]) -> None:
         model = pick_model(_MODELS, options.get("model"), signal)
         self._is_zva = model is _MODELS["ZVA"]
         super().__init__(wire, signal, model)
+        self.leave_with(options.get("left_with", ()))
+
+    def _parameter(self, text: str) -> str:
+        return text.upper() if _RATIO.fullmatch(text.upper()) else super()._parameter(text)
+
+    def _s_parameter(self, parameter: str) -> str:
+        if not (ratio := _RATIO.fullmatch(parameter)):
+            return parameter
+        # Over another test receiver, the antenna feeds one and a reference signal the other.
+        return f"S{ratio[1]}{ratio[2] or 1}" if ratio[3] == "A" else "S21"
+
+    def _set_generation(self, call: Call) -> None:
+        """A calibration made in swept mode does not hold for stepping."""
+        channel, kind = self._channel(call), call.choice("STEPped", "ANALog")
+        if (channel.state.generation, kind) == ("ANAL", "STEP"):
+            channel.state.correction = False
+        channel.state.generation = kind
 
     def _first_trace(self, channel: int) -> str:
         return f"Trc{channel}"
@@ -64,6 +84,7 @@ class RohdeSchwarzSimulator(ScpiSimulator):
     def _define(self) -> None:
         on, calc, sense = self.on, "CALCulate#", "[SENSe#]"
         self._define_sweep_timing()
+        on(f"{sense}:SWEep:GENeration", self._set_generation)
         self._global("FORMat[:DATA]", "format", self._sized_format)
         self._global(
             "TRIGger#[:SEQuence]:SOURce",
@@ -96,7 +117,10 @@ class RohdeSchwarzSimulator(ScpiSimulator):
         on(f"{calc}:PARameter:SELect?", lambda call: f"'{self._selected(call)}'")
         on(f"{calc}:PARameter:DELete", lambda c: self._remove_trace(c, self._known_trace(c)))
         on(f"{calc}:DATA?", lambda call: self._selected_data(call, "SDATa", "FDATa"))
-        on(f"{calc}:DATA:STIMulus?", lambda c: self._array(self._channel(c).frequencies_hz()))
+        on(
+            f"{calc}:DATA:STIMulus?",
+            lambda c: self._shown_axis(self._channel(c), self._selected(c)),
+        )
 
     def _sweep_time(self, call: Call, segmented: bool) -> str:
         channel = self._channel(call)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from station_simulators.signal import Signal
 from station_simulators.vna.channel import Channel, Model
 from station_simulators.vna.parser import Busy, Call, CommandError, Parser
+from station_simulators.vna.processing import PROCESSING
 from station_simulators.wire import Wire
 
 #: The first sweeps; the others are set up alike but held, so that any of them can be rehearsed.
@@ -28,6 +29,8 @@ class ScpiSimulator(ABC):
     block_digits: ClassVar[int] = 0
     #: What a point that was never measured reads.
     unmeasured: ClassVar[complex] = 0j
+    #: The kinds of a trace's processing that its complex data has been through.
+    in_complex_data: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, wire: Wire, signal: Signal, model: Model) -> None:
         self.wire, self.model, self._signal = wire, model, signal
@@ -65,11 +68,23 @@ class ScpiSimulator(ABC):
         channels = {number: channel.snapshot() for number, channel in self.channels.items()}
         return {**self.state, "channels": channels}
 
+    def leave_with(self, states: Collection[str]) -> None:
+        """As a user left it: with any of `PROCESSING`, "title", "external_trigger", "ramp"."""
+        channel = self.channels[1]
+        channel.leave_with(self._first_trace(1), states)
+        if "external_trigger" in states:
+            self.state["trigger"] = "EXT"
+        if "ramp" in states:
+            channel.state.generation = "ANAL"
+
     @abstractmethod
     def _define(self) -> None: ...
 
     @abstractmethod
     def _first_trace(self, channel: int) -> str: ...
+
+    def _s_parameter(self, parameter: str) -> str:
+        return parameter
 
     def _stimulus_changed(self, channel: Channel) -> None:
         channel.clear_average()
@@ -78,6 +93,7 @@ class ScpiSimulator(ABC):
         channel = Channel(self.model, self._signal, self.wire.timeline, self._first_trace(number))
         channel.state.continuous = number == 1
         channel.rf_on = lambda: self.state["rf_on"]
+        channel.s_parameter = self._s_parameter
         self.channels[number] = channel
         return channel
 
@@ -127,6 +143,12 @@ class ScpiSimulator(ABC):
     def _global(self, pattern: str, name: str, parse: Callable[[Call], Any]) -> None:
         self.on(pattern, lambda call: self.state.update({name: parse(call)}))
         self.on(f"{pattern}?", lambda call: self._text(self.state[name]))
+
+    def _shown_axis(self, channel: Channel, trace: str) -> bytes:
+        """In the trace's present units."""
+        axis = channel.frequencies_hz()
+        in_time = channel.is_on(trace, "time_domain")
+        return self._array(np.linspace(-10e-9, 10e-9, len(axis)) if in_time else axis)
 
     def _channel(self, call: Call) -> Channel:
         if call.suffixes[0] not in self.channels:
@@ -217,11 +239,15 @@ class ScpiSimulator(ABC):
     def _values(self, channel: Channel, name: str) -> NDArray[np.complex128]:
         free_running = channel.state.continuous and self.state["trigger"] in ("IMM", "INT")
         values = channel.data(channel.state.traces[name], free_running)
-        return np.full(len(channel.frequencies_hz()), self.unmeasured) if values is None else values
+        if values is None:
+            return np.full(len(channel.frequencies_hz()), self.unmeasured)
+        return channel.processed(name, values, self.in_complex_data)
 
     def _trace_data(self, channel: Channel, name: str, formatted: bool = False) -> bytes:
         values = self._values(channel, name)
         if formatted:
+            later = [kind for kind in PROCESSING if kind not in self.in_complex_data]
+            values = channel.processed(name, values, later)
             return self._array(20 * np.log10(np.abs(values) + 1e-20))
         return self._array(np.ascontiguousarray(values).view(np.float64))
 

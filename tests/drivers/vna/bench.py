@@ -33,9 +33,10 @@ class Network:
 
 
 class Bench:
-    def __init__(self, name, options=None, model=None, time_scale=None, **wire):
+    def __init__(self, name, options=None, model=None, time_scale=None, left_with=(), **wire):
         self.name, self.network, self.server = name, Network(), Server(time_scale)
         built_with = {**(options or {}), **({"model": model} if model else {})}
+        built_with["left_with"] = left_with
         self.endpoint = self.server.add(
             lambda line: simulator_class(name)(line, self.network, built_with), **wire
         )
@@ -66,12 +67,14 @@ class Bench:
         vna.connect()
         return vna, vna.configure()
 
-    def measured(self, name=None, **changes):
+    def measured(self, name=None, reads=None, **changes):
         """The setup of a whole run, which must read true and leave all as it was found."""
         before = self.instrument.settings()
         vna, setup = self.started(name, **changes)
         self.network.turn()
-        expected = self.network.expected(changes.get("parameter", "S21"), setup.frequencies_hz)
+        expected = self.network.expected(
+            reads or changes.get("parameter", "S21"), setup.frequencies_hz
+        )
         np.testing.assert_allclose(vna.sweep().values, expected, atol=1e-5)
         vna.restore()
         vna.close()

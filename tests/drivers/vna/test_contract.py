@@ -8,6 +8,7 @@ VARIANTS = {name: (name, {}, None) for name in BUILT_IN["vna"]} | {
     "keysight-pna": ("keysight-pna", {"form": "classic"}, None),
     "keysight-e5080": ("keysight-pna", {"form": "measurement"}, None),
     "rohde-schwarz-zva": ("rohde-schwarz", {}, "ZVA"),
+    "hp-8753-ar488": ("hp-8753", {"adapter": "ar488"}, None),
     "nanovna-text": ("nanovna", {"transfer": "text"}, None),
     "nanovna-legacy": ("nanovna", {"transfer": "legacy"}, None),
 }

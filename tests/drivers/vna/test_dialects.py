@@ -45,6 +45,7 @@ def test_auto_picks_the_driver_and_nothing_is_ever_preset(bench):
         ("Rohde-Schwarz,ZNLE6-2Port,1,1.40", "rohde-schwarz"),
         ("HEWLETT PACKARD,8719D,0,6.14", "hp-8753"),
         ("Keysight Technologies,N9918A,MY1,A.10", None),
+        ("ANRITSU,MS46122B,1,V2023.3.1", "anritsu"),
         ("", None),
     ],
 )

@@ -23,9 +23,10 @@ BLOCKS = {
     "PADDED_DATA": b"#6000048" + struct.pack("<6d", *PAIRS) + b"\n",
     "HP_DATA": b"#A\x00\x18" + struct.pack(">6f", *PAIRS),
     "LIBRE_DATA": b"TRUE\n[1000000000,3.25,-0.5],[1500000000,0.125,0.25],[2000000000,-1,0]\n",
-    "NANO_DATA": struct.pack("<HH", 181, 3)
+    "NANO_DATA": struct.pack("<HH", 183, 3)
     + b"".join(
-        struct.pack("<Iff", int(hz), *PAIRS[2 * i : 2 * i + 2]) for i, hz in enumerate(AXIS_HZ)
+        struct.pack("<I4f", int(hz), 0.1, 0.2, *PAIRS[2 * i : 2 * i + 2])
+        for i, hz in enumerate(AXIS_HZ)
     ),
 }
 GUARD = "*OPC?;:SENS1:FREQ:STAR?;:SENS1:FREQ:STOP?"
@@ -48,6 +49,10 @@ OUTP? -> 1
 PNA = """
 SYST:CHAN:CAT? -> "1"
 SENS1:SWE:MODE? -> CONT
+*OPC?;:TRIG:SCOP? -> +1;ALL
+TRIG:SCOP? -> ALL
+*OPC?;:SENS1:SWE:TRIG:MODE? -> +1;CHAN
+SENS1:SWE:TRIG:MODE? -> CHAN
 TRIG:SOUR? -> IMM
 SOUR1:POW1? -> -5.00000000000E+000
 SENS1:SWE:TIME? -> +1.8E-002
@@ -65,7 +70,8 @@ TRIG:SOUR? -> INT
 TRIG:POIN? -> 0
 INIT1:CONT? -> 1
 CALC1:PAR:COUN? -> +1
-CALC1:PAR1:DEF? -> S11
+*OPC?;:SERV:CHAN:TRAC:COUN? -> +1;+16
+CALC1:PAR1:DEF? -> S21
 CALC1:PAR2:DEF? -> S21
 *OPC?;:SERV:CHAN1:TRAC:ACT? -> +1;+1
 SERV:CHAN1:TRAC:ACT? -> +2
@@ -75,6 +81,11 @@ TRIG:SOUR BUS
 CALC1:PAR:COUN 2
 CALC1:PAR2:DEF S21
 CALC1:PAR2:SEL
+*OPC?;:CALC1:MATH:FUNC? -> +1;NORM
+*OPC?;:CALC1:TRAN:TIME:STAT? -> +1
+*OPC?;:CALC1:FILT:TIME:STAT? -> +1
+*OPC?;:CALC1:CORR:EDEL:TIME? -> +1;+0.00000000000E+000
+*OPC?;:CALC1:CONV? -> +1;0
 """
 ENA_TRIGGER = f"TRIG:SING;{GUARD};:CALC1:PAR2:DEF?;:SERV:CHAN1:TRAC:ACT? => +1;+1E9;+2E9;S21;+2"
 ENA_UNDO = "CALC1:PAR:COUN 1\nCALC1:PAR1:SEL\nTRIG:SOUR INT"
@@ -85,17 +96,19 @@ CONVERSATIONS = {
         "keysight-pna",
         f"""{SCPI}{PNA}
         *IDN? -> Agilent Technologies,N5245A,MY52451750,A.10.49.08
-        CALC1:PAR:CAT:EXT? -> "CH1_S21_1,S11,Bob's,S2_1"
-        *OPC?;:CALC1:PAR:SEL? -> +1;"CH1_S21_1"
+        *OPC?;:CALC1:PAR:CAT:EXT? DEF -> +1;"CH1_S21_1,S11,Bob's,S2_1"
+        CALC1:PAR:CAT:EXT? DEF -> "CH1_S21_1,S11,Bob's,S2_1"
+        *OPC?;:CALC1:PAR:SEL? -> +1;"Bob's"
         SENS1:SWE:MODE HOLD
-        CALC1:PAR:SEL 'Bob''s'
+        CALC1:PAR:DEF:EXT 'STATION1S21','S21'
+        CALC1:PAR:SEL 'STATION1S21'
         FORM:BORD SWAP
-        CALC1:PAR:SEL? -> "Bob's"
+        CALC1:PAR:SEL? -> "STATION1S21"
         SENS1:X? -> AXIS
         *OPC?;:CALC1:CORR:IND? -> +1;MAST""",
-        f"""SENS1:SWE:MODE SING;{GUARD};:CALC1:PAR:CAT:EXT?;:CALC1:PAR:SEL? => +1;+1E9;+2E9;"";""
+        f"""SENS1:SWE:MODE SING;{GUARD};:CALC1:PAR:CAT:EXT? DEF;:CALC1:PAR:SEL? => +1;1;2;"";""
         CALC1:DATA? SDATA -> DATA""",
-        "FORM:BORD NORM\nCALC1:PAR:SEL 'CH1_S21_1'\nSENS1:SWE:MODE CONT",
+        "FORM:BORD NORM\nCALC1:PAR:DEL 'STATION1S21'\nCALC1:PAR:SEL 'Bob''s'\nSENS1:SWE:MODE CONT",
     ),
     "E5080": (
         "keysight-pna",
@@ -106,12 +119,14 @@ CONVERSATIONS = {
         CALC1:MEAS1:PAR? -> "S11"
         CALC1:MEAS2:PAR? -> "S21"
         SENS1:SWE:MODE HOLD
+        CALC1:MEAS200:DEF "S21"
+        CALC1:MEAS200:PAR? -> "S21"
         FORM:BORD SWAP
-        CALC1:MEAS2:X? -> AXIS
-        *OPC?;:CALC1:MEAS2:CORR:IND? -> +1;INT""",
-        f"""SENS1:SWE:MODE SING;{GUARD};:CALC1:MEAS2:PAR? => +1;+1E9;+2E9;"S21"
-        CALC1:MEAS2:DATA:SDATA? -> DATA""",
-        "FORM:BORD NORM\nSENS1:SWE:MODE CONT",
+        CALC1:MEAS200:X? -> AXIS
+        *OPC?;:CALC1:MEAS200:CORR:IND? -> +1;INT""",
+        f"""SENS1:SWE:MODE SING;{GUARD};:CALC1:MEAS200:PAR? => +1;+1E9;+2E9;"S21"
+        CALC1:MEAS200:DATA:SDATA? -> DATA""",
+        "FORM:BORD NORM\nCALC1:MEAS200:DEL\nSENS1:SWE:MODE CONT",
     ),
     "ENA": (
         "keysight-ena",
@@ -204,6 +219,7 @@ CONVERSATIONS = {
         VNA:ACQ:AVG? -> 1
         VNA:STIM:LVL? -> -5
         VNA:CAL:ACTIVE? -> None
+        VNA:TRAC:DEL STATIONS21
         *CLS
         VNA:ACQ:STOP
         VNA:TRAC:NEW STATIONS21
@@ -225,7 +241,7 @@ CONVERSATIONS = {
         bandwidth -> bandwidth 3 (1000Hz)
         cal -> Es Er Et cal'ed
         scan 1000000000 2000000000 9999 0 -> sweep points exceeds range 401""",
-        "scan 1000000000 2000000000 3 181 => NANO_DATA",
+        "scan 1000000000 2000000000 3 183 => NANO_DATA",
         "resume",
     ),
 }

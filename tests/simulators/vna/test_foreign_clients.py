@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import pyvisa
 from pymeasure.instruments.agilent import AgilentE5062A
 from pymeasure.instruments.keysight import KeysightPNA
 from skrf.vi.vna.cmt.cobalt import Cobalt
@@ -32,6 +33,27 @@ def test_scikit_rf_reads_the_active_trace(name, client):
         network = vna.ch1.get_active_trace()
         vna._resource.close()
     assert_read(bench, "S21", network.f, network.s)
+
+
+def test_scikit_rf_adds_and_displays_a_trace_as_pychamber_has_it_do():
+    with Bench("keysight-pna", time_scale=20) as bench:
+        vna = PNA(bench.settings.resource)
+        network = vna.ch1.get_sdata(2, 1)
+        vna._resource.close()
+    assert_read(bench, "S21", network.f, network.s)
+
+
+def test_pyvisa_py_through_a_prologix_adapter():
+    with Bench("hp-8753", {"adapter": "prologix"}, time_scale=20) as bench:
+        manager = pyvisa.ResourceManager("@py")
+        with (
+            manager.open_resource(f"PRLGX-TCPIP7::127.0.0.1::{bench.endpoint.port}::INTFC"),
+            manager.open_resource("GPIB7::16::INSTR") as vna,
+        ):
+            vna.write("STAR 1.5E+09;S21;FORM3;OUTPDATA;")
+            block = vna.read_bytes(4 + 16 * 51)
+    expected = bench.network.expected("S21", np.linspace(1.5e9, 2e9, 51))
+    np.testing.assert_allclose(np.frombuffer(block, ">c16", offset=4), expected)
 
 
 def test_scikit_rf_cobalt():

@@ -44,7 +44,8 @@ def test_found_as_a_user_left_it_and_rebooted_to_defaults(name):
         panel = bench.panel()
         assert (panel.start_hz, panel.stop_hz, panel.points) == bench.network.stimulus
         assert panel.continuous and panel.correction
-        assert 0.06 <= bench.measured().sweep_time_s <= 0.12
+        # A NanoVNA's two receivers take turns.
+        assert 0.06 <= bench.measured().sweep_time_s <= (0.17 if name == "nanovna" else 0.12)
         bench.instrument.reboot()
         assert (bench.panel().points, bench.panel().correction) == (201, False)
 
@@ -104,6 +105,29 @@ def test_a_fast_ramp_loses_signal_on_a_long_path():
     with talking("keysight-pna") as (_, say):
         assert abs(values(say("SENS:BWID 10 kHz;:CALC:DATA? SDATA"))).max() < 0.1
         assert abs(values(say("SENS:SWE:GEN STEP;:CALC:DATA? SDATA"))) == pytest.approx(0.11)
+
+
+@pytest.mark.parametrize(
+    ("name", "state", "query"),
+    [
+        ("keysight-pna", "equation", "CALC:DATA? SDATA"),
+        ("copper-mountain", "math", "CALC:DATA:SDAT?"),
+        ("copper-mountain", "time_domain", "CALC:DATA:SDAT?"),
+        ("rohde-schwarz", "time_domain", "CALC:DATA? SDAT"),
+    ],
+)
+def test_processing_that_reaches_the_complex_data(name, state, query):
+    with talking(name) as (bench, say):
+        bench.instrument.leave_with([state])
+        assert abs(values(say(query))) != pytest.approx(0.21, abs=0.01)
+
+
+def test_a_pnas_own_gate_and_math_come_after_its_complex_data():
+    with talking("keysight-pna") as (bench, say):
+        bench.instrument.leave_with(["gate", "math", "time_domain", "title"])
+        assert abs(values(say("CALC:DATA? SDATA"))) == pytest.approx(0.21)
+        assert float(say("CALC:MEAS1:X?").split(b",")[0]) < 0
+        assert say("CALC:PAR:CAT:EXT?;EXT? DEF") == b'"Horn, co-polar,S21";"CH1_S11_1,S21"\n'
 
 
 def test_ena_waits_only_after_trig_sing():
