@@ -1,12 +1,9 @@
 """Anritsu ShockLine (MS46xxx) and VectorStar (MS464x)."""
 
 import re
-from dataclasses import replace
-from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
 
 from station_drivers.errors import SettingsError
 from station_drivers.links import Links
@@ -22,7 +19,6 @@ from station_drivers.vna.session import VnaSession
 _MOST_TRACES = 16
 # A VectorStar puts this before its first reply on a socket.
 _GREETING = "100 Connection accepted"
-_WAVES = re.compile(r"([AB][1-4])/([AB][1-4])")
 # A guess: the sweep time that it reports is only measured on request.
 _POINT_OVERHEAD_S = 150e-6
 #: For each query about the selected trace: what it is called, and how its reply begins when off.
@@ -33,31 +29,18 @@ _PROCESSING = {
 }
 
 
-class AnritsuOptions(ScpiOptions):
-    #: The port that drives a ratio of waves; None is that of its denominator.
-    source_port: Annotated[int, Field(ge=1, le=4)] | None = None
-
-
 class Anritsu(VnaSession[VisaLink]):
     name = "anritsu"
-    Options = AnritsuOptions
+    Options = ScpiOptions
 
     def __init__(self, settings: VnaSettings, links: Links) -> None:
-        link = VisaLink(settings, links, model=self.name)
-        waves = _WAVES.fullmatch(settings.parameter.upper())
-        if "/" in settings.parameter and not waves:
-            raise SettingsError(
-                f'{link.label} has no ratio {settings.parameter!r}. Name its waves, as in "b2/a1".'
-            )
-        self._definition = settings.parameter
-        plain = replace(settings, parameter="S21") if waves else settings
-        self.options = stimulus.checked_options(self.Options, plain, link.label)
-        if waves:
-            source = self.options.source_port or waves[2][1]
-            self._definition = f"USR,{waves[1]},{waves[2]},PORT{source}"
-            # All else depends only on the ports at the two ends.
-            settings = replace(settings, parameter=f"S{waves[1][1]}{source}")
-        super().__init__(settings, link)
+        super().__init__(settings, VisaLink(settings, links, model=self.name))
+        self.options = stimulus.checked_options(
+            self.Options, settings, self.link.label, ratios=True
+        )
+        parameter = self.parameter
+        ratio = f"USR,{','.join(parameter.waves).upper()},PORT{parameter.source}"
+        self._definition = ratio if parameter.waves else parameter.text
         self._sense, self._calc = f"SENS{settings.channel}", f"CALC{settings.channel}"
         self._power: str | None = None
         #: The numbers of our traces, the parameter's first; and the ports that any trace drives.
@@ -101,7 +84,7 @@ class Anritsu(VnaSession[VisaLink]):
         plan.set(f"{sense}:BWID", settings.if_bandwidth_hz)
         # The smaller ShockLines have only a high and a low power.
         if model_of(self.identity).startswith(("MS464", "MS465")):
-            self._power = f"SOUR{settings.channel}:POW:PORT{settings.parameter[2]}"
+            self._power = f"SOUR{settings.channel}:POW:PORT{self.parameter.source}"
             plan.set(self._power, settings.power_dbm)
         found = plan.count(f"{sense}:AVER:COUN") if plan.flag(f"{sense}:AVER") else 1
         averages = settings.averages or found
@@ -204,13 +187,13 @@ class Anritsu(VnaSession[VisaLink]):
         guards += [f"{self._calc}:PAR{trace}:DEF?" for trace in self._traces]
         self._guards = guards if self.options.compound_queries else []
         self._trigger_reply = None
-        pass_s = self._points * averages / if_bandwidth_hz
-        total_s = self._timed_sweep_s(pass_s + self._points * _POINT_OVERHEAD_S, "*OPC?")
+        pass_s = self._points * (averages / if_bandwidth_hz + _POINT_OVERHEAD_S)
+        total_s = self._timed_sweep_s(pass_s, "*OPC?")
         self._check_accepted("TRIG:SING", plan)
         return SweepSetup(
             frequencies_hz=axis_hz,
             sweep_time_s=total_s,
-            window=self._window(total_s, pass_s + self._points * _POINT_OVERHEAD_S, corrected),
+            window=self._window(total_s, pass_s, corrected),
             if_bandwidth_hz=if_bandwidth_hz,
             power_dbm=self._number(f"{self._power}?") if self._power else None,
             averages=averages,
@@ -223,7 +206,7 @@ class Anritsu(VnaSession[VisaLink]):
         if corrected and len(sources) == 1 and stimulus.driven_ports(total_s, pass_s, 2) == 2:
             sources = sources | {"2" if sources == {"1"} else "1"}
         ports = self.options.driven_ports or len(sources)
-        source = self.settings.parameter[2]
+        source = str(self.parameter.source)
         turn = sorted(sources).index(source) + 1 if ports == len(sources) else int(source)
         return stimulus.window(total_s, total_s / ports, 1, ports, turn)
 
@@ -246,7 +229,7 @@ class Anritsu(VnaSession[VisaLink]):
                 f"The analyzer does not tell whether trace {self._traces[0]} has "
                 f"{' or '.join(unknown)} on. If it has that function, see that it is off."
             )
-        for port in sorted(set(self.settings.parameter[1:])):
+        for port in sorted({self.parameter.source, self.parameter.receiver}):
             delay = self._probe(f"{self._sense}:CORR:EXT:PORT{port}?")
             if delay and (delay_s := replies.number(self.link, delay)):
                 plan.warnings.append(

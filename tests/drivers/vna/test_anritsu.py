@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pymeasure.instruments.anritsu import AnritsuMS4647B
@@ -122,15 +124,15 @@ def test_the_second_of_two_channels(bench):
 
 
 @pytest.mark.parametrize(
-    ("parameter", "options", "definition", "path"),
+    ("parameter", "definition", "path"),
     [
-        ("b2/a1", {}, "USR,B2,A1,PORT1", "S21"),
-        ("b1/b2", {"source_port": 2}, "USR,B1,B2,PORT2", "S12"),
-        ("b2/b1", {}, "USR,B2,B1,PORT1", "S21"),
+        ("b2/a1", "USR,B2,A1,PORT1", "S21"),
+        ("A/R2", "USR,B1,A2,PORT2", "S12"),
+        ("b2/b1", "USR,B2,B1,PORT1", "S21"),
     ],
 )
-def test_a_ratio_of_waves(bench, parameter, options, definition, path):
-    vna, setup = bench.started(parameter=parameter, options=options)
+def test_a_receiver_ratio(bench, parameter, definition, path):
+    vna, setup = bench.started(parameter=parameter)
     assert bench.instrument.panels[1].traces[4].definition == definition
     np.testing.assert_allclose(
         vna.sweep().values, bench.network.expected(path, setup.frequencies_hz)
@@ -169,7 +171,7 @@ def test_the_reverse_pass_of_a_calibration_is_found(bench, two_port, window):
     [
         ("", {"channel": 2}, "no channel 2"),
         ("", {"parameter": "S31"}, "DEF S31.*Illegal parameter value"),
-        ("", {"parameter": "B/R1"}, "b2/a1"),
+        ("", {"parameter": "C/R1"}, "B3,A1.*Illegal parameter value"),
         ("", {"power_dbm": 25}, "out of range"),
         ("SENS1:SWE:TYP POW", {}, "type POW"),
         ("CALC1:PAR:COUN 16", {}, "Remove a trace"),
@@ -193,3 +195,13 @@ def test_a_change_on_the_panel_stops_the_run(bench):
 def test_another_analyzer_is_named():
     with Bench("keysight-ena") as bench, pytest.raises(SettingsError, match="keysight-ena"):
         bench.driver("anritsu").connect()
+
+
+def test_auto_finds_a_shockline(bench):
+    assert not bench.measured("auto").warnings
+
+
+def test_another_kind_of_anritsu_is_named(bench):
+    bench.instrument.model = replace(bench.instrument.model, identity="Anritsu,MS2036C,1,1.0")
+    with pytest.raises(SettingsError, match="not a ShockLine or a VectorStar"):
+        bench.driver().connect()
