@@ -9,6 +9,7 @@ from station_simulators.settings import Fault
 from tests.dry_runs import standing_rig
 
 _CUSTOM = {"position_reply": "{position} {state}", "top_speed": 20, "reports_in_motion": True}
+_DAMS = {"generation": "newer", "microsteps": 16, "steps_per_unit": 640, "top_speed": 20}
 #: For each axis driver, what the table's configuration needs beside the driver's name.
 TABLES = {
     "grbl": {},
@@ -19,6 +20,10 @@ TABLES = {
     "newport-smc100": {"axis": "1"},
     "ets-emcenter": {"axis": "1A"},
     "velmex-vxm": {"axis": "1", "options": {"steps_per_unit": 80, "home_toward": "negative"}},
+    "diamond-dams": {"axis": "X", "options": _DAMS},
+    "innco": {"axis": "DT1"},
+    "maturo": {"axis": "1"},
+    "ets-2090": {"port": "GPIB0::9::INSTR"},
     "rotctld": {"axis": "azimuth", "port": "rotator:4533"},
     "custom-serial": {"options": _CUSTOM | {"move": "M{target}", "position": "P", "stop": "S"}},
 }
@@ -96,6 +101,10 @@ class Standing:
 
 @contextlib.contextmanager
 def standing(folder, settings=()):
+    settings = dict(settings)
+    if settings.get("turntable.driver") == "diamond-dams":
+        # It has no homing, so its user is told to put it at zero before switching it on.
+        settings.pop("simulation.table_start_deg", None)
     with standing_rig(folder, settings) as (rig, config):
         world = Standing(rig, config)
         with mock.patch("station.jobs.chamber.WallClock", lambda: world):
