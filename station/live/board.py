@@ -19,6 +19,7 @@ from station.model.result import PhaseCenter
 from station.model.units import format_duration
 from station.report import figure as draw
 from station.report import words
+from station.report.budget import budget_table
 from station.report.contents import Studied
 from station.report.figure import Plot
 from station.report.pattern_plots import phase_plot, polar_plot
@@ -96,7 +97,7 @@ class Board:
                 doubt = "" if result.trusted else "; not to be trusted"
                 self._lines.append((f"Scan {number}: x {x} mm, y {y} mm{doubt}", bool(doubt)))
                 self._lines.extend((text, True) for text in result.warnings)
-            case events.MoveStarted((x_mm, y_mm), targets_mm):
+            case events.MoveStarted((x_mm, y_mm, *_), targets_mm):
                 self._scans_before_move = len(self._scans)
                 shift = words.shift(x_mm, y_mm)
                 self._by_hand = "" if targets_mm else shift
@@ -114,7 +115,7 @@ class Board:
             scans = list(self._scans)
             results = self._earlier_results() | {scan.number: scan.result for scan in scans}
             last = results[max(results)] if results else None
-            measuring = self._started is not None and self._started.job == "measure"
+            measuring = self._started is not None and self._started.job in words.UNALIGNED_JOBS
             tolerance_mm = None if measuring else self._tolerance_mm
             shown = self._study(scans)
             plots = self._pattern_plots(shown, finished=max(results, default=0))
@@ -127,12 +128,16 @@ class Board:
                 note = f"Scan {max(results)}, by the {words.definition(last)}. "
                 note += "± is the standard uncertainty." if last.trusted else "NOT TO BE TRUSTED."
                 note += " Measured before the move." * (self._scans_before_move == len(scans))
+                note = " ".join(
+                    filter(None, (note, words.not_covered(last), words.NO_SINGLE_CENTER))
+                )
             return self._status(ended, stopping, last) | {
                 "scans": len(results),
                 "offset": words.offset_tiles(last, tolerance_mm) if last else [],
                 "offset_note": note,
+                "budget": asdict(budget_table(last)) if last and last.budget else None,
                 "lines": list(self._lines.copy()),
-                "plots": {name: vars(plot) for name, plot in plots.items()},
+                "plots": {name: {"figure": p.figure, "note": p.note} for name, p in plots.items()},
             }
 
     def _status(
@@ -142,8 +147,9 @@ class Board:
         about = [("Chamber", self._config.chamber.name)]
         about += [("Run", str(started.folder))] if started else []
         elapsed_s, left_s = (ended.time_s, 0.0) if ended else (progress.elapsed_s, progress.left_s)
+        job = started.job if started else ""
         if ended:
-            verdict = words.ending_verdict(ended.outcome, ended.message, last)
+            verdict = words.ending_verdict(ended.outcome, ended.message, last, job)
         elif stopping or progress.activity == "stopping":
             verdict = words.Headline("Stopping", "doubt", "Halting every axis.")
         elif self._by_hand:
@@ -159,13 +165,14 @@ class Board:
         if ended and started and self._config.chamber.report:
             about.append(("Report", str(started.folder / REPORT)))
         return {
-            "title": words.title_of(started.job if started else ""),
+            "title": words.title_of(job),
             "dry_run": bool(started and started.dry_run),
             "about": [pair for pair in about if pair[1]],
             "verdict": asdict(verdict),
             "done": elapsed_s / (elapsed_s + left_s) if left_s else None,
             "running": started is not None and ended is None,
             "ended": ended is not None,
+            "report": ended is not None and self._config.chamber.report,
         }
 
     def _earlier_results(self) -> dict[int, PhaseCenter]:

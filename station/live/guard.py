@@ -9,12 +9,13 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 # Any port, so that the page works through an SSH tunnel.
 _LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost)(:\d+)?")
+# Plotly styles its plots inline, and saves a picture through a blob. The nonce is the report's.
+_POLICY = (
+    "default-src 'none'; script-src 'self' 'nonce-{nonce}'; connect-src 'self'; "
+    "style-src 'unsafe-inline'; img-src data: blob:; base-uri 'none'; form-action 'none'; "
+    "frame-ancestors 'none'"
+)
 _HEADERS = {
-    # Plotly styles its plots inline, and saves a picture through a blob.
-    "Content-Security-Policy": (
-        "default-src 'none'; script-src 'self'; connect-src 'self'; style-src 'unsafe-inline'; "
-        "img-src data: blob:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
-    ),
     "X-Frame-Options": "DENY",
     "X-Content-Type-Options": "nosniff",
     "Cross-Origin-Resource-Policy": "same-origin",
@@ -24,11 +25,13 @@ _HEADERS = {
 }
 
 
-def guarded(app: ASGIApp, token: str) -> ASGIApp:
+def guarded(app: ASGIApp, token: str, nonce: str) -> ASGIApp:
+    headers = _HEADERS | {"Content-Security-Policy": _POLICY.format(nonce=nonce)}
+
     async def guard(scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                MutableHeaders(scope=message).update(_HEADERS)
+                MutableHeaders(scope=message).update(headers)
             await send(message)
 
         refusal = PlainTextResponse("Refused. Open the address that the station printed.", 403)

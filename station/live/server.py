@@ -15,6 +15,7 @@ from pathlib import Path
 
 import uvicorn
 from starlette.applications import Starlette
+from starlette.background import BackgroundTask
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 from starlette.responses import FileResponse, HTMLResponse, PlainTextResponse, Response
@@ -22,11 +23,13 @@ from starlette.routing import Mount, Route
 from starlette.types import ASGIApp
 
 from station.config import Config
-from station.hardware.events import Event
+from station.hardware.events import Event, RunStarted
 from station.live.board import Board
 from station.live.guard import guarded
+from station.live.report_file import ReportFile
 from station.model.errors import InputError
 from station.report import page
+from station.runs.schema import REPORT
 
 _ASSETS = Path(__file__).with_name("assets")
 _HOST = "127.0.0.1"
@@ -42,14 +45,17 @@ class LiveView:
 
     def __init__(self, config: Config, stop: Callable[[], None], port: int) -> None:
         self._board, self._stop = Board(config), stop
-        self._token = secrets.token_urlsafe(16)
+        self._token, self._nonce = secrets.token_urlsafe(16), secrets.token_urlsafe(16)
+        self._report: ReportFile | None = None
         self.url = f"http://{_HOST}:{port}/{self._token}/"
         self._stopping = False
         self._turn = asyncio.Lock()
-        #: When each page that has not seen the ending last asked.
+        #: When each page that has not got the ending and the report last asked.
         self._asked_s: dict[str, float] = {}
 
     def __call__(self, event: Event) -> None:
+        if isinstance(event, RunStarted):
+            self._report = ReportFile(event.folder / REPORT)
         self._board.record(event)
 
     def app(self) -> ASGIApp:
@@ -61,10 +67,12 @@ class LiveView:
         routes = [
             Route("/", lambda _: HTMLResponse(page.render(_ASSETS / "live.html"))),
             Route("/state", self._state),
+            Route("/report", self._send_report),
             Route("/stop", self._press_stop, methods=["POST"]),
             *(Route(f"/{name}", _script(path)) for name, path in scripts.items()),
         ]
-        return guarded(Starlette(routes=[Mount(f"/{self._token}", routes=routes)]), self._token)
+        app = Starlette(routes=[Mount(f"/{self._token}", routes=routes)])
+        return guarded(app, self._token, self._nonce)
 
     def wait_for_pages(self) -> None:
         """Lets open pages fetch the ending, or they would say that the table may be moving."""
@@ -84,9 +92,19 @@ class LiveView:
             await asyncio.sleep(_PACE_S)
             state = await run_in_threadpool(self._board.state, scans, stopping=self._stopping)
         body = json.dumps(state, separators=(",", ":"))
-        if state["ended"]:
+        if state["ended"] and not state["report"]:
             self._asked_s.pop(name, None)
         return Response(body, media_type="application/json")
+
+    async def _send_report(self, request: Request) -> Response:
+        """It is written just after the run has ended, so the page asks until it is there."""
+        name = request.query_params.get("page", "")
+        self._asked_s[name] = time.monotonic()
+        await asyncio.sleep(_PACE_S)
+        html = self._report and await run_in_threadpool(self._report.read, self._nonce)
+        if not html:
+            return Response(status_code=204)
+        return HTMLResponse(html, background=BackgroundTask(self._asked_s.pop, name, None))
 
     def _press_stop(self, request: Request) -> Response:
         if not self._board.running:

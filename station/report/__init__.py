@@ -2,16 +2,28 @@
 
 from pathlib import Path
 
+from station.model.errors import StorageError
+from station.report.comparison import compare
 from station.report.contents import run_contents
 from station.report.notebook import notebook_html
 from station.report.page import save
 from station.runs import open_run
 from station.runs.schema import REPORT
 
-__all__ = ["notebook_html", "write_report"]
+__all__ = ["compare", "notebook_html", "write_report"]
 
 
 def write_report(run_folder: str | Path, out: str | Path | None = None) -> Path:
     """The report of a run, however it ended. By default it goes into the run's folder."""
     run = open_run(run_folder)
-    return save(run_contents(run), Path(out) if out else run.folder / REPORT)
+    contents, out = run_contents(run), Path(out) if out else run.folder / REPORT
+    try:
+        return save(contents, out)
+    except StorageError:
+        # An earlier report has its plots, and gives way only to the news of a fault.
+        if not contents.plots or (out.exists() and run.outcome != "fault"):
+            raise
+    # The plotting library is nearly all of the file, and the verdict may fit without it.
+    contents.plots = {}
+    contents.caveat = "The disk had no room for the plots. `station report RUN` adds them."
+    return save(contents, out)

@@ -6,16 +6,18 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from station.analysis.grid import on_grid
 from station.hardware.events import ScanFinished
 from station.model.pattern import Pattern
 from station.model.result import PhaseCenter
-from station.report import figure as draw
 from station.report import tables, words
+from station.report.budget import budget_table
+from station.report.cut_plots import Cut, cut_plots
 from station.report.figure import Plot
 from station.report.methods import methods_table
-from station.report.pattern_plots import before_and_after, phase_plot, polar_plot, residual_plot
+from station.report.pattern_plots import before_and_after, phase_plot, residual_plot
 from station.report.plots import drawn, result_plots, tried
 from station.report.scan_view import Comparison, ScanView
 from station.report.top_view import Track
@@ -47,6 +49,8 @@ class Contents:
     #: What the reader must know about the headline figures.
     caveat: str = ""
     dry_run: bool = False
+    #: The pattern is what was asked for, and comes before the phase center.
+    pattern_first: bool = False
     configuration_lines: Sequence[str] = ()
     plots: dict[str, Plot] = field(default_factory=dict)
     #: By the name of their place. A string says why a table is missing.
@@ -59,11 +63,16 @@ class Contents:
 class Studied:
     view: ScanView
     comparison: Comparison | str
+    #: At all its frequencies.
+    cut: Cut
 
     @classmethod
     def of(cls, name: str, pattern: Pattern, result: PhaseCenter, analyze: Analyze) -> Studied:
+        if result.gate_ns and pattern is not result.pattern:
+            pattern = analyze(all_frequencies=False).pattern or pattern
+            result = replace(result, pattern=pattern)
         view = ScanView.of(name, pattern, result)
-        return cls(view, tried(Comparison.of, view, analyze))
+        return cls(view, tried(Comparison.of, view, analyze), Cut(name, pattern, result))
 
 
 def pattern_contents(
@@ -78,6 +87,7 @@ def pattern_contents(
     about = [("Source", source["file"]), ("Analyzed", tables.moment(timestamp()))]
     # The headline's x and y mean nothing without these.
     about += [(key.capitalize(), source.get(key, "")) for key in ("scan", "cut", "frame")]
+    about += _labels(run.facts) if run else []
     contents = Contents(
         title="Phase-center analysis",
         verdict=words.result_verdict("analyzed", result),
@@ -88,6 +98,8 @@ def pattern_contents(
     )
     studied = tried(Studied.of, words.AS_GIVEN, result.pattern, result, analyze)
     _add_plots(contents, Track({1: result}), studied, studied, studied)
+    _add_cut(contents, studied, run.facts.get("gain_db") if run else None)
+    contents.tables["budget"] = budget_table(result)
     rows = [(key.capitalize(), text) for key, text in source.items() if text]
     for cut, other in other_planes.items():
         x, y = words.coordinates(other)
@@ -105,22 +117,27 @@ def run_contents(run: Run) -> Contents:
     outcome = run.outcome or "unfinished"
     message = ending.get("message") or "The run is still going, or was killed before its end."
     result = run.scans[-1].result if run.scans else None
-    about = [("Chamber", facts["config"]["chamber"]["name"])]
+    about = [*_labels(facts), ("Chamber", facts["config"]["chamber"]["name"])]
     about.append(("Started", tables.moment(facts["created"])))
     noticed = [notice["text"] for notice in run.notices if notice["warning"]]
     contents = Contents(
         title=words.title_of(facts["job"]),
-        verdict=words.ending_verdict(outcome, message, result),
+        verdict=words.ending_verdict(outcome, message, result, facts["job"]),
         about=about,
         warnings=list(dict.fromkeys([*_scan_warnings(run.scans), *noticed])),
         result=result,
         scan=run.scans[-1].number if run.scans else None,
-        tolerance_mm=None if facts["job"] == "measure" else run.first("tolerance_mm"),
+        tolerance_mm=None if facts["job"] in words.UNALIGNED_JOBS else run.first("tolerance_mm"),
         caveat=_caveat(run),
         dry_run=facts["dry_run"],
+        pattern_first=bool(facts.get("grid")),
         configuration_lines=summary.get("configuration_lines", ()),
         settings=tables.settings(run),
     )
+    if (grid := facts.get("grid")) and contents.verdict.message == "Measured.":
+        low, high = grid["span_deg"]
+        said = f"A cut from {low:g}° to {high:g}° in steps of {grid['step_deg']:g}°."
+        contents.verdict = replace(contents.verdict, message=said.replace("-", "−"))
     if acceptance:
         # Other runs need not pay for importing the plans' models.
         from station.report import limits
@@ -129,15 +146,33 @@ def run_contents(run: Run) -> Contents:
         contents.verdict = limits.acceptance_verdict(acceptance, outcome, message)
         contents.steps = limits.steps(acceptance)
         people = ("Serial number", acceptance["serial"]), ("Operator", acceptance["operator"])
-        contents.about[:0] = [(label, text or "not given") for label, text in people]
+        given = {label: text or "not given" for label, text in people}
+        contents.about = list((given | dict(contents.about)).items())
         if not any(step["action"] == "align" for step in acceptance["steps"]):
             contents.tolerance_mm = None
     contents.tables["instruments"] = tried(tables.instruments_table, run)
     contents.tables["source"] = tried(tables.run_table, run, summary)
     if run.scans:
         contents.tables["scans"] = tried(tables.scans_table, run)
-        _add_scans(contents, run)
+        contents.tables["budget"] = budget_table(run.scans[-1].result)
+        _add_scans(contents, run, summary)
+    elif run.part_scans:
+        _add_part_scan(contents, run)
     return contents
+
+
+def _labels(facts: Mapping[str, Any]) -> list[tuple[str, str]]:
+    labels = ("Serial number", facts.get("serial")), ("Note", facts.get("note"))
+    return [(label, text) for label, text in labels if text]
+
+
+def _add_part_scan(contents: Contents, run: Run) -> None:
+    pattern = tried(run.pattern)
+    if isinstance(pattern, str):
+        contents.warnings.append(f"The part scan cannot be drawn. {pattern}")
+        return
+    contents.warnings[:0] = pattern.warnings
+    _add_cut(contents, Cut("Part scan", pattern), run.facts.get("gain_db"))
 
 
 def _scan_warnings(scans: Sequence[ScanFinished]) -> list[str]:
@@ -159,14 +194,24 @@ def _scan_warnings(scans: Sequence[ScanFinished]) -> list[str]:
 
 def _caveat(run: Run) -> str:
     if not run.scans:
-        stored = words.counted(run.sweep_count, "sweep")
-        return f"No scan was finished, so there is no offset and no plot. The run holds {stored}."
+        if run.outcome == "finished" or (run.facts["job"] == "move" and run.outcome == "measured"):
+            return ""
+        stored = f"The run holds {words.counted(run.sweep_count, 'sweep')}"
+        if run.part_scans:
+            return f"No scan was finished, so there is no offset. {stored}, drawn as a part scan."
+        return f"No scan was finished, so there is no offset and no plot. {stored}."
+    said = []
     if any(move["after_scans"] >= len(run.scans) for move in run.moves):
-        return "A move began after the last scan: this is where the phase center stood before it."
-    return ""
+        said.append(
+            "A move began after the last scan: this is where the phase center stood before it."
+        )
+    if run.part_scans and not run.facts.get("grid"):
+        numbers = " or ".join(map(str, run.part_scans))
+        said.append(f"A scan was broken off. `station report RUN --scan {numbers}` shows its part.")
+    return " ".join(said)
 
 
-def _add_scans(contents: Contents, run: Run) -> None:
+def _add_scans(contents: Contents, run: Run, summary: Mapping[str, Any]) -> None:
     last = run.scans[-1]
     first = next((scan for scan in run.scans if scan.result.trusted), last)
     if not any(first.number <= move["after_scans"] < last.number for move in run.moves):
@@ -175,6 +220,10 @@ def _add_scans(contents: Contents, run: Run) -> None:
     widest = last if isinstance(widest, str) else widest
 
     def study(scan: ScanFinished) -> Studied:
+        if run.facts.get("grid") and scan is last:
+            return Studied.of(
+                f"Scan {scan.number}", run.samples(), scan.result, partial(run.analyze, None)
+            )
         cut = CorrectedScan(run.record(scan.number))
         analyze = partial(cut.phase_center, **scan.options)
         return Studied.of(f"Scan {scan.number}", cut.pattern, scan.result, analyze)
@@ -185,6 +234,28 @@ def _add_scans(contents: Contents, run: Run) -> None:
     turn = run.config["turntable"]["positive_turn"]
     track = Track(results, contents.tolerance_mm, turn)
     _add_plots(contents, track, *(studied[scan.number] for scan in chosen))
+    wide = studied[widest.number]
+    wide = studied[last.number] if isinstance(wide, str) else wide
+    if (grid := run.facts.get("grid")) and isinstance(wide, Studied):
+        regular = tried(on_grid, wide.cut.pattern, grid["span_deg"], grid["step_deg"])
+        if isinstance(regular, Pattern):
+            wide = replace(wide, cut=replace(wide.cut, name="Pattern", pattern=regular))
+    _add_cut(contents, wide, run.facts.get("gain_db"), summary.get("figures"))
+
+
+def _add_cut(
+    contents: Contents,
+    shown: Studied | Cut | str,
+    gain_db: Sequence[float] | None,
+    figures: Mapping[str, Mapping[str, Any]] | None = None,
+) -> None:
+    if isinstance(shown, Studied):
+        contents.tables["figures"] = tried(tables.figures_table, shown.view, figures)
+        shown = shown.cut
+    made = shown if isinstance(shown, str) else tried(cut_plots, replace(shown, gain_db=gain_db))
+    if isinstance(made, str):
+        made = dict.fromkeys(("polar", "level"), Plot(None, made))
+    contents.plots |= made
 
 
 def _widest(run: Run) -> ScanFinished:
@@ -212,13 +283,11 @@ def _add_plots(
 ) -> None:
     if isinstance(last, str):
         contents.plots = result_plots(track, [last])
-        contents.plots |= dict.fromkeys(("polar", "phase", "residual"), Plot(None, last))
+        contents.plots |= dict.fromkeys(("phase", "residual"), Plot(None, last))
         return
     first, widest = (last if isinstance(each, str) else each for each in (first, widest))
     later = last if widest is first else widest
     comparisons = [each.comparison for each in ([first] if first is later else [first, later])]
-    wide = widest.view
-    frequency_hz = wide.result.frequency_hz
     phases = before_and_after(first.view, last.view)
     if first is not last:
         phases = [
@@ -226,10 +295,8 @@ def _add_plots(
             for when, (curve, color) in zip(("Before", "After"), phases, strict=True)
         ]
     contents.plots = result_plots(track, comparisons) | {
-        "polar": drawn(polar_plot, [(wide.measured, draw.AFTER)], wide.sector, frequency_hz),
         "phase": drawn(phase_plot, phases, last.view.sector),
         "residual": drawn(residual_plot, last.view),
     }
-    contents.tables["figures"] = tried(tables.figures_table, wide)
     if made := [each for each in comparisons if isinstance(each, Comparison)]:
         contents.tables["methods"] = tried(methods_table, made)

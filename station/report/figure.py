@@ -6,7 +6,7 @@ Plotly reads markup in its labels, so they hold only our own words. Titles and n
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,8 @@ class Plot:
 
     figure: Json | None
     note: str = ""
+    #: What the reader may see in its place, by label. One of them is this plot itself.
+    choices: dict[str, Plot] = field(default_factory=dict)
 
 
 def numbers(values: ArrayLike) -> list[float | None]:
@@ -38,8 +40,11 @@ def thinned(x: ArrayLike, y: ArrayLike) -> tuple[list[float | None], list[float 
     """Keeps the lowest and the highest of each stretch, so that nulls and gaps survive."""
     x, y = np.asarray(x), np.asarray(y)
     if y.size > MOST_POINTS:
-        stretches = np.array_split(np.arange(y.size), MOST_POINTS // 2)
-        keep = np.unique([(s[y[s].argmin()], s[y[s].argmax()]) for s in stretches])
+        length = math.ceil(y.size / (MOST_POINTS // 2))
+        stretches = np.arange(0, y.size, length)[:, None] + np.arange(length)
+        stretches = np.minimum(stretches, y.size - 1)
+        picks = np.column_stack([y[stretches].argmin(axis=1), y[stretches].argmax(axis=1)])
+        keep = np.unique(np.take_along_axis(stretches, picks, axis=1))
         x, y = x[keep], y[keep]
     return numbers(x), numbers(y)
 

@@ -10,11 +10,21 @@ from station.acceptance.record import Check
 from station.acceptance.words import measured_text
 from station.model.units import format_frequency
 from station.report.tables import FIGURE_LABELS, unit_of
-from station.report.words import NOTHING, Headline, Table, Toned, counted, fixed, shift, verdict_of
+from station.report.words import (
+    NOTHING,
+    Headline,
+    Table,
+    Toned,
+    counted,
+    fixed,
+    plain_digits,
+    shift,
+    verdict_of,
+)
 
 Stored = Mapping[str, Any]
 
-_HEADINGS = ("Figure", "Frequency", "Measured", "Min", "Max", "Headline", "")
+_HEADINGS = ("Figure", "Frequency", "Measured", "Min", "Max", "Verdict", "")
 _TONES = {"pass": "good", "fail": "bad", "error": "bad"}
 _BROKEN_OFF = ("fault", "stopped", "bad_input", "unfinished")
 
@@ -77,7 +87,7 @@ def _row(check: Check) -> list[str | Toned]:
     def with_unit(number: str) -> str:
         return number.replace("-", "−") + unit_of(check.figure)
 
-    measured = measured_text(check)
+    measured = _measured(check)
     return [
         _label(check),
         format_frequency(check.frequency_hz) if check.frequency_hz else NOTHING,
@@ -86,6 +96,20 @@ def _row(check: Check) -> list[str | Toned]:
         _toned(check.verdict, check.marginal),
         check.reason or "",
     ]
+
+
+def _measured(check: Check) -> str:
+    """An angle or a level gets no more digits than a range can vouch for, or its verdict needs."""
+    digits = plain_digits(check.figure, check.uncertainty)
+    if check.value is None or digits is None or not check.figure.endswith(("_deg", "_db", "_dbi")):
+        return measured_text(check)
+
+    def sides(value: float) -> list[int]:
+        return [(value > end) - (value < end) for end in (check.min, check.max) if end is not None]
+
+    while digits < 9 and sides(round(check.value, digits)) != sides(check.value):
+        digits += 1
+    return fixed(check.value, digits)
 
 
 def _displacements(made: Sequence[Stored]) -> Table:

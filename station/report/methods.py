@@ -14,7 +14,7 @@ from station.model.result import PhaseCenter
 from station.report import figure as draw
 from station.report.figure import Plot
 from station.report.scan_view import HYBRID_ANGLE_DEG, Comparison
-from station.report.words import NOTHING, Table, Toned, coordinates, fixed
+from station.report.words import NOTHING, Table, Toned, coordinates, fixed, shift_digits
 
 _STROKES = {"fit": (draw.INK, "dash"), "hybrid": (draw.OTHER, "dot")}
 _MEANINGS = {
@@ -70,7 +70,8 @@ def methods_table(comparisons: Sequence[Comparison]) -> Table:
                 rows.append([each.name, method, *[NOTHING] * 5, result])
                 continue
             short |= method == "hybrid" and each.parts.angles_deg[-1] < HYBRID_ANGLE_DEG
-            place = [f"{fixed(mm, 2, '+')} mm" for mm in (result.axial_mm, result.lateral_mm)]
+            digits = shift_digits(result)
+            place = [f"{fixed(mm, digits, '+')} mm" for mm in (result.axial_mm, result.lateral_mm)]
             sector = f"±{result.sector_deg:.1f}°"
             rows.append([each.name, method, sector, *coordinates(result), *place, trust(result)])
     if short:

@@ -15,7 +15,7 @@ import numpy as np
 from station.model.result import PhaseCenter
 from station.model.summary import Alignment
 from station.report import words
-from station.report.figure import Plot
+from station.report.figure import AFTER, Plot
 from station.report.page import ASSETS, render
 from station.report.pattern_plots import before_and_after, level_plot, phase_plot
 from station.report.plots import tried
@@ -44,7 +44,8 @@ def _pictures(result: PhaseCenter) -> list[tuple[str, str]]:
         return []
     view = ScanView.of(words.AS_GIVEN, result.pattern, result)
     phase = phase_plot(before_and_after(view, view), view.sector)
-    return [("Level", _picture(level_plot(view))), ("Phase", _picture(phase))]
+    level = level_plot([(view.measured, AFTER)], view.sector)
+    return [("Level", _picture(level)), ("Phase", _picture(phase))]
 
 
 @dataclass(frozen=True)

@@ -48,11 +48,15 @@ def _environment(folder: Path) -> jinja2.Environment:
 
 
 def save(contents: Contents, out: Path) -> Path:
+    return save_page("report.html", out, report=contents)
+
+
+def save_page(template: str, out: Path, **values: Any) -> Path:
     """Whole or not at all. It replaces an earlier report, and no other file."""
     if out.suffix.lower() == ".pdf":
         raise InputError(f"{out}: a report is HTML. Name it .html, and print that to PDF.")
     nonce = secrets.token_urlsafe(16)
-    html = render(ASSETS / "report.html", report=contents, nonce=nonce, mark=_MARK.decode())
+    html = render(ASSETS / template, nonce=nonce, mark=_MARK.decode(), **values)
     # The library stays bytes: as a string it would take four times the memory.
     before, _, after = html.encode(errors="replace").partition(f"/*plotly {nonce}*/".encode())
     library = plotly_script().read_bytes() if after else b""

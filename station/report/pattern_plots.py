@@ -19,6 +19,8 @@ Colored = Sequence[tuple[Curve, str]]
 Sector = tuple[float, float] | None
 
 _SHALLOWEST_DB, _DEEPEST_DB = 30, 60
+#: Below the peak, where a rectangular plot cuts off a null.
+_FLOOR_DB = 80
 #: Above the peak, or a dipole's circle would hide under the rim.
 _RIM_DB = 1
 #: Further out, the jumps at nulls would dwarf the main lobe's phase.
@@ -65,7 +67,7 @@ def phase_plot(curves: Colored, sector: Sector) -> Plot:
     for curve, color in curves:
         near = _within(curve, sector, _SECTORS_SHOWN)
         data.append(draw.line(curve.name, curve.angles_deg[near], curve.phase_deg[near], color))
-    return Plot(_against_angle(data, sector, "Phase (°)"), "Unwrapped, and zero on the beam.")
+    return Plot(against_angle(data, sector, "Phase (°)"), "Unwrapped, and zero on the beam.")
 
 
 def residual_plot(view: ScanView) -> Plot:
@@ -76,16 +78,19 @@ def residual_plot(view: ScanView) -> Plot:
     phase = phase - np.nansum(phase * power) / np.nansum(power)
     trace = draw.line(view.name, curve.angles_deg[inside], phase, draw.AFTER, width=1.5)
     return Plot(
-        _against_angle([trace], view.sector, "Phase (°)"),
+        against_angle([trace], view.sector, "Phase (°)"),
         "As seen from the phase center: the antenna's own, which no move removes.",
     )
 
 
-def level_plot(view: ScanView) -> Plot:
-    curve = view.measured
-    level_db = np.maximum(curve.level_db, -_DEEPEST_DB)
-    trace = draw.line(view.name, curve.angles_deg, level_db, draw.AFTER)
-    return Plot(_against_angle([trace], view.sector, "Level (dB)"))
+def level_plot(
+    curves: Colored, sector: Sector, peak_db: float = 0.0, title: str = "Level (dB)"
+) -> Plot:
+    data = [
+        draw.line(curve.name, curve.angles_deg, peak_db + curve.level_db.clip(-_FLOOR_DB), color)
+        for curve, color in curves
+    ]
+    return Plot(against_angle(data, sector, title))
 
 
 def before_and_after(first: ScanView, last: ScanView) -> Colored:
@@ -109,7 +114,7 @@ def _within(curve: Curve, sector: Sector, widening: float) -> slice:
     return slice(*np.searchsorted(curve.angles_deg, [middle - half, middle + half]))
 
 
-def _against_angle(data: list[Json], sector: Sector, title: str) -> Json:
+def against_angle(data: list[Json], sector: Sector, title: str) -> Json:
     layout: Json = {"xaxis": draw.axis("Angle (°)"), "yaxis": draw.axis(title)}
     if sector:
         # A scan may end at the sector's edges, which must still show.

@@ -17,8 +17,8 @@ from station.report.words import (
     Toned,
     coordinates,
     distance,
+    figure_text,
     fixed,
-    plus_minus,
 )
 from station.runs import Run
 
@@ -27,6 +27,10 @@ FIGURE_LABELS = {
     "beam_deg": "Beam direction",
     "first_sidelobe_db": "First sidelobe",
     "front_to_back_db": "Front-to-back ratio",
+    "gain_dbi": "Realized gain",
+    "directivity_dbi": "Directivity",
+    "cross_polar_db": "Cross-polarization",
+    "axial_ratio_db": "Axial ratio",
     "phase_flatness_deg": "Phase flatness, peak to peak",
     "rms_phase_deg": "Phase flatness, rms",
     "spread_mm": "Center's spread over the band",
@@ -53,30 +57,46 @@ FIGURE_LABELS = {
     "error_mm": "Error of the recovered shifts",
     "return_mm": "Error on return",
 }
-_UNITS = {"deg": "°", "db": " dB", "mm": " mm", "s": " s", "ms": " ms", "deg_per_min": "°/min"}
+_UNITS = {"deg": "°", "db": " dB", "dbi": " dBi"}
+_UNITS |= {"mm": " mm", "s": " s", "ms": " ms", "deg_per_min": "°/min"}
 #: Fields of a result that stand among the figures, with their decimals.
-_CONDITIONS = {"sector_sensitivity_mm": 2, "echo_mm": 2, "snr_db": 0}
+_CONDITIONS = {"sector_sensitivity_mm": 1, "echo_mm": 2, "snr_db": 0}
 
 
 def unit_of(name: str) -> str:
     return next((unit for ending, unit in _UNITS.items() if name.endswith(f"_{ending}")), "")
 
 
-def figures_table(view: ScanView) -> Table:
-    rows: list[tuple[str, str | Toned]] = []
-    reasons = []
-    for name, (value, uncertainty, reason) in pattern_figures(view.pattern, view.result).items():
-        label = FIGURE_LABELS.get(name, name)
-        if value is None:
-            rows.append((label, Toned("not measured", "quiet")))
-            reasons.append(reason or "")
-        else:
-            rows.append((label, plus_minus(value, uncertainty or 0.0) + unit_of(name)))
+def figures_of(view: ScanView) -> dict[str, dict[str, Any]]:
+    """In the form in which a pattern's run stores them."""
+    figures = pattern_figures(view.pattern, view.result)
+    return {
+        name: figure._asdict() | {"at_most": getattr(figure, "at_most", None)}
+        for name, figure in figures.items()
+    }
+
+
+def figure_cell(name: str, figure: Mapping[str, Any]) -> str | Toned:
+    if figure["value"] is not None:
+        return figure_text(name, figure["value"], figure.get("uncertainty")) + unit_of(name)
+    if figure.get("at_most") is not None:
+        return f"at most {figure_text(name, figure['at_most'], None)}{unit_of(name)}"
+    return Toned("not measured", "quiet")
+
+
+def figures_table(view: ScanView, stored: Mapping[str, Mapping[str, Any]] | None = None) -> Table:
+    figures = stored or figures_of(view)
+    rows = [(FIGURE_LABELS.get(name, name), figure_cell(name, f)) for name, f in figures.items()]
     for name, digits in _CONDITIONS.items():
         if (value := getattr(view.result, name)) is not None:
             rows.append((FIGURE_LABELS[name], fixed(value, digits) + unit_of(name)))
-    origin = "" if view.name == AS_GIVEN else f"From {view.name.lower()}."
-    return Table(rows, note=" ".join([origin, *dict.fromkeys(reasons)]).strip())
+    origin = "At" if view.name == AS_GIVEN or stored else f"From {view.name.lower()}, at"
+    notes = [
+        f"{origin} {format_frequency(view.result.frequency_hz)}.",
+        "A ± is noise alone, and is left out where it is below the last digit.",
+        *(figure.get("reason") or "" for figure in figures.values() if figure["value"] is None),
+    ]
+    return Table(rows, note=" ".join(dict.fromkeys(notes)).strip())
 
 
 def scans_table(run: Run) -> Table:

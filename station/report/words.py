@@ -13,9 +13,21 @@ from station.model.units import format_frequency
 NOTHING = "–"
 #: The name of a pattern that is not a run's scan.
 AS_GIVEN = "As given"
+#: Jobs that hold the antenna to no tolerance.
+UNALIGNED_JOBS = ("measure", "pattern", "calibrate", "move")
+NO_SINGLE_CENTER = (
+    "An antenna has no single phase center: it moves by millimetres with the sector and the "
+    "frequency, so this result holds only for those stated."
+)
+#: By a figure's unit, the most decimals that are shown. The ± of a pattern's figures is noise
+#: alone, and a table's angle scale and a room's echoes are seldom good to a tenth.
+_MOST_DIGITS = {"deg": 1, "db": 1, "dbi": 1, "mm": 2}
 _TITLES = {
     "align": "Phase-center alignment",
     "measure": "Phase-center measurement",
+    "pattern": "Antenna pattern",
+    "calibrate": "Gain calibration",
+    "move": "Move",
     "accept": "Acceptance test",
 }
 _VERDICTS = {
@@ -67,8 +79,11 @@ def verdict_of(outcome: str, message: str) -> Headline:
     return Headline(*_VERDICTS.get(outcome, ("Not converged", "bad")), message)
 
 
-def ending_verdict(outcome: str, message: str, result: PhaseCenter | None) -> Headline:
-    if outcome == "measured" and result:
+def ending_verdict(
+    outcome: str, message: str, result: PhaseCenter | None, job: str = "measure"
+) -> Headline:
+    """A pattern or a calibration needs no phase center that can be trusted."""
+    if outcome == "measured" and result and job not in ("pattern", "calibrate"):
         return result_verdict(outcome, result)
     return verdict_of(outcome, message)
 
@@ -77,14 +92,21 @@ def result_verdict(outcome: str, result: PhaseCenter) -> Headline:
     if not result.trusted:
         doubt = "The offset may be wrong by much more than its uncertainty: see the warnings."
         return verdict_of("untrusted", doubt)
-    said = f"The phase center is {result.magnitude_mm:.2f} mm from the axis"
+    digits = shift_digits(result)
+    said = f"The phase center is {fixed(result.magnitude_mm, digits)} mm from the axis"
     if result.magnitude_mm <= max(2 * result.u_mm, 0.005):
         return verdict_of(outcome, f"{said}, which cannot be told from zero.")
-    return verdict_of(outcome, f"{said}. The correction is {shift(-result.x_mm, -result.y_mm)}.")
+    correction = shift(-result.x_mm, -result.y_mm, digits)
+    return verdict_of(outcome, f"{said}. The correction is {correction}.")
 
 
-def shift(x_mm: float, y_mm: float) -> str:
-    return f"x {fixed(x_mm, 2, '+')} mm, y {fixed(y_mm, 2, '+')} mm"
+def shift(x_mm: float, y_mm: float, digits: int = 2) -> str:
+    return f"x {fixed(x_mm, digits, '+')} mm, y {fixed(y_mm, digits, '+')} mm"
+
+
+def shift_digits(result: PhaseCenter) -> int:
+    """For a length that stands without its uncertainty."""
+    return min(digits_for(result.u_mm), _MOST_DIGITS["mm"])
 
 
 def fixed(value: float, digits: int, sign: str = "") -> str:
@@ -92,10 +114,28 @@ def fixed(value: float, digits: int, sign: str = "") -> str:
 
 
 def digits_for(uncertainty: float) -> int:
-    """Two figures of the uncertainty, in one to three decimals."""
+    """Two figures of the uncertainty, in at most three decimals."""
     if not 0 < uncertainty < math.inf:
         return 3
-    return min(max(1 - math.floor(math.log10(uncertainty)), 1), 3)
+    return min(max(1 - math.floor(math.log10(float(f"{uncertainty:.2g}"))), 0), 3)
+
+
+def uncertainty_text(uncertainty: float) -> str:
+    return fixed(uncertainty, digits_for(uncertainty)) if uncertainty >= 0.001 else "under 0.001"
+
+
+def plain_digits(name: str, uncertainty: float | None) -> int | None:
+    """The decimals of a pattern's figure if its noise would not show in them, or else None."""
+    digits = _MOST_DIGITS.get(name.rpartition("_")[2], 2)
+    return digits if (uncertainty or 0.0) < 10**-digits / 2 else None
+
+
+def figure_text(name: str, value: float, uncertainty: float | None) -> str:
+    if (digits := plain_digits(name, uncertainty)) is not None:
+        return fixed(value, digits)
+    assert uncertainty is not None
+    digits = min(digits_for(uncertainty), plain_digits(name, 0.0) or 0)
+    return f"{fixed(value, digits)} ± {fixed(max(uncertainty, 10**-digits), digits)}"
 
 
 def plus_minus(value: float, uncertainty: float, sign: str = "") -> str:
@@ -123,6 +163,11 @@ def definition(result: PhaseCenter) -> str:
     if result.gate_ns:
         parts.append("gate at {:.1f} ns, {:.1f} ns wide".format(*result.gate_ns))
     return ", ".join(parts)
+
+
+def not_covered(result: PhaseCenter) -> str:
+    names = [term.name for term in result.budget if term.status == "not covered"]
+    return f"It does not cover: {', '.join(names)}." if names else ""
 
 
 def offset_tiles(result: PhaseCenter, tolerance_mm: float | None) -> list[tuple[str, str]]:

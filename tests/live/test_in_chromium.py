@@ -4,15 +4,16 @@ import re
 import subprocess
 import sys
 import threading
+from dataclasses import replace
 
 import pytest
 
-from station.events import RunStarted
+from station.events import RunStarted, ScanFinished
 from station.live import serve
 from station.runs import open_run
 from tests.dry_runs import dry_chamber
 from tests.report.browser import MARKUP, Visit, chromium
-from tests.report.samples import QUICK
+from tests.report.samples import BUDGET, QUICK
 
 PLOTS = ["polar", "phase", "top", "close", "even", "odd", "band-x", "band-y"]
 
@@ -70,12 +71,11 @@ def test_plots_grow_and_stop_stops_the_table(browser, tmp_path):
     assert run.sweep_count >= so_far
 
 
-def test_a_finished_run_shows_every_plot_and_markup_as_text(browser, tmp_path):
-    with (
-        dry_chamber(tmp_path, QUICK | {"chamber.name": MARKUP}) as chamber,
-        serve(chamber.config, chamber.stop) as view,
-    ):
-        chamber.listen(view)
+def test_a_finished_run_shows_everything_even_narrowed_and_keeps_its_report(browser, tmp_path):
+    settings = QUICK | {"chamber.name": MARKUP, "chamber.report": True}
+    with dry_chamber(tmp_path, settings) as chamber, contextlib.ExitStack() as serving:
+        view = serving.enter_context(serve(chamber.config, chamber.stop))
+        chamber.listen(lambda event: view(with_budget(event)))
         with chamber.job("align") as job:
             chamber.context.notice(MARKUP, warning=True)
             job.align()
@@ -83,8 +83,24 @@ def test_a_finished_run_shows_every_plot_and_markup_as_text(browser, tmp_path):
             visit.wait_for_plots(PLOTS)
             assert visit.text("#heading") == "Converged"
             assert visit.text("#about dd") == visit.text("#lines .caveat") == MARKUP
+            assert "Cable\tnot covered" in visit.text("#budget")
+            assert "does not cover: cable" in visit.text("#offset-note")
             assert not visit.ran_markup()
+            visit.narrow(360)
+
+            visit.wait_for(lambda: visit.page.is_visible("#report"))
+            serving.close()
+            with visit.page.expect_popup() as opened:
+                visit.page.click("#report")
+            opened.value.wait_for_selector("#level .main-svg")
+            assert opened.value.inner_text("#verdict strong") == "Converged"
             assert visit.errors == []
+
+
+def with_budget(event):
+    if not isinstance(event, ScanFinished):
+        return event
+    return replace(event, result=replace(event.result, budget=BUDGET))
 
 
 class _BlankPage(http.server.BaseHTTPRequestHandler):

@@ -60,6 +60,13 @@ class Visit:
     def wait_for_plots(self, names):
         self.wait_for(lambda: set(self.page.evaluate(_DRAWN)) == set(names))
 
+    def narrow(self, width_px):
+        """Returns once nothing sticks out."""
+        self.page.set_viewport_size({"width": width_px, "height": 720})
+        self.wait_for(
+            lambda: self.page.evaluate("document.documentElement.scrollWidth") <= width_px
+        )
+
     def ran_markup(self):
         return self.page.evaluate("Boolean(window.hit || document.querySelector('main img'))")
 

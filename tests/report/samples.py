@@ -7,11 +7,17 @@ import re
 import numpy as np
 
 import station
+from station.model.result import BudgetTerm
 from station.report import write_report
 from station_drivers import InstrumentError
 from tests.dry_runs import FAST, dry_chamber
 
 QUICK = FAST | {"vna.points": 5}
+BUDGET = (
+    BudgetTerm("noise", "measured", 0.02341, "From the fit."),
+    BudgetTerm("drift", "measured", 1e-5),
+    BudgetTerm("cable", "not covered", None, "Set vna.antenna_port."),
+)
 STALLED = {"simulation.faults": [{"kind": "stall", "at_s": 1.5}]}
 
 

@@ -9,6 +9,7 @@ from tests.report.browser import MARKUP, Visit, chromium
 from tests.report.samples import QUICK
 
 PLOTS = ["top", "close", "polar", "phase", "residual", "even", "odd", "band-x", "band-y"]
+PLOTS.append("level")
 
 
 @pytest.fixture(scope="module")
@@ -30,8 +31,8 @@ def test_plots_are_drawn_offline_with_no_error_and_no_request(visit):
     assert visit.requests == [visit.page.url]
 
 
-def test_verdict_and_offset_come_first_and_the_rest_in_order(visit):
-    parts = ["verdict", "offset", "top", "polar", "phase", "even", "band-x", "limits", "warnings"]
+def test_verdict_and_limits_come_first_and_the_rest_in_order(visit):
+    parts = ["verdict", "limits", "offset", "top", "polar", "phase", "even", "band-x", "warnings"]
     tops = [visit.page.locator(f"#{name}").bounding_box()["y"] for name in [*parts, "record"]]
     assert tops == sorted(tops)
     assert tops[1] < visit.page.viewport_size["height"] / 2
@@ -47,8 +48,20 @@ def test_markup_shows_as_text(visit):
     assert not visit.ran_markup()
 
 
+def test_another_frequency_can_be_chosen(visit):
+    def levels():
+        return visit.page.evaluate("document.querySelector('#level .plot').data[0].y")
+
+    before = levels()
+    assert visit.page.input_value("#frequency") == "5 GHz"
+    visit.page.select_option("#frequency", "5.5 GHz")
+    assert all("5.5 GHz" in visit.text(f"#{name} figcaption") for name in ("polar", "level"))
+    assert min(levels()) < min(before) - 1
+    assert visit.errors == []
+
+
 def test_it_prints_on_a_few_pages_with_nothing_cut_off(visit):
-    assert 2 <= len(re.findall(rb"/Type\s*/Page\b", visit.page.pdf(format="A4"))) <= 4
+    assert 2 <= len(re.findall(rb"/Type\s*/Page\b", visit.page.pdf(format="A4"))) <= 5
     visit.page.emulate_media(media="print")
     try:
         rights_px = visit.page.locator("main, .main-svg, table").evaluate_all(

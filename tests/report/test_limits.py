@@ -39,6 +39,11 @@ def test_a_failed_value_is_not_rounded_onto_its_limit():
     assert (row[2], row[4]) == ("1.004 ± 0.300 mm", "1 mm")
 
 
+@pytest.mark.parametrize(("value", "text"), [(28.9372, "28.9°"), (30.0041, "30.004°")])
+def test_a_beamwidth_has_only_the_digits_that_its_verdict_needs(value, text):
+    assert row_of(figure="beamwidth_deg", value=value, uncertainty=0.001, max=30)[2] == text
+
+
 def test_displacements_are_listed():
     made = [
         {"shift_mm": [20, 0], "recovered_mm": [19.9, 0], "error_mm": 0.1},

@@ -8,8 +8,9 @@ from station import find_phase_center
 from station.report.band_plot import band_plot
 from station.report.contents import pattern_contents
 from station.report.figure import MOST_POINTS, thinned
-from station.report.words import plus_minus
-from tests.report.samples import point_source
+from station.report.page import save
+from station.report.words import figure_text, plus_minus
+from tests.report.samples import BUDGET, point_source, words_of
 
 AROUND = range(-180, 180, 2)
 
@@ -80,3 +81,38 @@ def test_thinning_keeps_a_narrow_null():
 )
 def test_digits_follow_the_uncertainty(value, uncertainty, text):
     assert plus_minus(value, uncertainty) == text
+
+
+@pytest.mark.parametrize(
+    ("name", "uncertainty", "text"),
+    [
+        ("beamwidth_deg", 0.002, "28.9"),
+        ("beamwidth_deg", None, "28.9"),
+        ("beamwidth_deg", 0.23, "28.9 ± 0.2"),
+        ("first_sidelobe_db", 14, "29 ± 14"),
+        ("spread_mm", 0.031, "28.94 ± 0.03"),
+    ],
+)
+def test_noise_alone_earns_a_figure_no_further_digits(name, uncertainty, text):
+    assert figure_text(name, 28.9372, uncertainty) == text
+
+
+def test_the_budget_is_listed_with_what_it_leaves_out(tmp_path):
+    page = save(report_of(point_source(30, -20), budget=BUDGET), tmp_path / "report.html")
+    words = words_of(page.read_text(encoding="utf-8"))
+    for expected in (
+        "Noise measured 0.023 mm From the fit.",
+        "Drift measured under 0.001 mm",
+        "Cable not covered – Set vna.antenna_port.",
+        "It does not cover: cable.",
+        "moves by millimetres with the sector and the frequency",
+    ):
+        assert expected in words
+    assert "± 0.000" not in words
+
+
+def test_a_scan_across_the_seam_is_drawn_in_one_piece():
+    angles_deg = [*range(0, 61, 2), *range(300, 360, 2)]
+    (level,) = report_of(point_source(5, 5, angles_deg)).plots["level"].figure["data"]
+    assert level["x"] == list(range(-60, 61, 2))
+    assert level["y"][0] == pytest.approx(20 * np.log10(0.0725 / 1.01), abs=0.01)

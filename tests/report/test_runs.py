@@ -1,3 +1,5 @@
+import errno
+import os
 import shutil
 import sqlite3
 from contextlib import closing
@@ -5,13 +7,14 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from station import StationError
 from station.acceptance import run_plan
-from station.report import contents
+from station.report import cut_plots
 from station.report.contents import run_contents
-from station.runs import open_run
+from station.runs import list_runs, open_run, writer
 from station_drivers import InstrumentError
 from tests.dry_runs import dry_chamber
-from tests.report.samples import QUICK, STALLED, report_words, stored_run
+from tests.report.samples import QUICK, STALLED, report_words, stored_run, words_of
 
 
 def traces(report, plot):
@@ -84,11 +87,42 @@ def test_a_measurement_gives_the_correction_and_no_tolerance(tmp_path):
 
 def test_a_fault_before_any_scan_still_gets_its_report(tmp_path):
     run = stored_run(tmp_path, settings=STALLED | {"chamber.report": True})
-    assert (run / "report.html").stat().st_size < 100_000
+    assert (run / "report.html").exists()
     words = report_words(run)
-    for expected in ("Fault The turntable", "No scan was finished", "N5227B", "Dry run"):
+    for expected in (
+        "Fault The turntable",
+        "No scan was finished",
+        "This is a part scan",
+        "N5227B",
+        "Dry run",
+    ):
         assert expected in words
     assert "±" not in words
+
+
+def test_a_run_ended_by_a_full_disk_says_so(tmp_path, monkeypatch):
+    connect = writer.Writer._connect
+
+    def onto_a_small_disk(self):
+        database = connect(self)
+        database.execute("PRAGMA max_page_count = 20")
+        return database
+
+    def with_room_for_little(descriptor):
+        if os.fstat(descriptor).st_size > 60_000:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(writer.Writer, "_connect", onto_a_small_disk)
+    monkeypatch.setattr(os, "fsync", with_room_for_little)
+    with (
+        dry_chamber(tmp_path, QUICK | {"chamber.report": True}) as chamber,
+        pytest.raises(StationError),
+    ):
+        chamber.align()
+    words = words_of((chamber.last.run / "report.html").read_text(encoding="utf-8"))
+    assert "Fault The run cannot be written" in words
+    assert "disk is full" in words
+    assert [row["outcome"] for row in list_runs(tmp_path).runs] == ["fault"]
 
 
 def test_a_killed_run_does_not_read_as_converged(converged, tmp_path):
@@ -115,7 +149,7 @@ def test_lost_sweeps_cost_their_plots_and_not_the_result(converged, tmp_path):
 
 
 def test_one_failing_plot_spares_the_others(converged, monkeypatch):
-    monkeypatch.setattr(contents, "polar_plot", lambda *given: 1 / 0)
+    monkeypatch.setattr(cut_plots, "polar_plot", lambda *given: 1 / 0)
     plots = run_contents(open_run(converged)).plots
     assert [name for name, plot in plots.items() if not plot.figure] == ["polar"]
 

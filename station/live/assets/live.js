@@ -25,6 +25,27 @@ function showPairs(id, pairs, unit) {
   }));
 }
 
+function showBudget(budget) {
+  if (!changed("budget", budget)) return;
+  const table = element("table", "");
+  if (budget) table.insertRow().append(...budget.headings.map((text) => element("th", text)));
+  for (const row of budget?.rows ?? []) {
+    table.insertRow().append(...row.map((cell) =>
+      cell.tone ? element("td", cell.text, `toned ${cell.tone}`) : element("td", cell)));
+  }
+  byId("budget").replaceChildren(...(budget ? [table] : []));
+}
+
+// The server ends with the run, so the page keeps its own copy.
+async function linkReport() {
+  let answer;
+  do answer = await fetch(`report?page=${pageName}`);
+  while (answer.status === 204);
+  if (!answer.ok) return;
+  byId("report").href = URL.createObjectURL(await answer.blob());
+  byId("report").hidden = false;
+}
+
 function showVerdict({ heading, tone, message }) {
   document.title = `${heading} · Phase-center station`;
   byId("verdict").className = `verdict ${tone}`;
@@ -41,6 +62,9 @@ function show(state) {
   showPairs("about", state.about);
   showPairs("offset", state.offset, "mm");
   byId("offset-note").textContent = state.offset_note;
+  showBudget(state.budget);
+  // Without it, the page still gives the report's path.
+  if (state.report) linkReport().catch(() => {});
   if (changed("lines", state.lines)) {
     const lines = state.lines.map(([text, warning]) => element("li", text, warning ? "caveat" : ""));
     byId("lines").replaceChildren(...lines);
