@@ -40,6 +40,9 @@ _BACK_LOBE_RAD = math.radians(150)
 _FAINTEST = 1e-8
 #: To say that there is no sidelobe, a scan must reach this far on each side: nearly abeam.
 _ABEAM_RAD = math.radians(85)
+#: The level falls steadily while it loses 1 dB in a quarter of the main lobe's half-width. A
+#: shoulder that is flatter may be a sidelobe which the noise has hidden.
+_STEADY_FALL, _STEADY_LOBES = 10 ** (-1 / 20), 0.25
 #: Noise lifts a magnitude, by 0.1 dB where its power is this many times the magnitudes' variance.
 _CLEAR_MAGNITUDE = 50.0
 _LEVEL_FIGURES = FIGURE_NAMES[:4]
@@ -139,7 +142,10 @@ def _beamwidth(centered: CenteredCut, field: Field, seen: Seen) -> Figure:
 def _beam(centered: CenteredCut, result: PhaseCenter, refit: Center) -> Figure:
     if not centered.cut.has_lobe:
         return _unmeasured("The scan shows no main lobe.")
-    return _measured(np.degrees(refit.beam_rad))._replace(value=result.beam_deg)
+    # The result's own may be a stated direction. Only a sector of a whole turn leaves no other.
+    beam_deg = wrap_deg(math.degrees(refit.beam_rad[0]))
+    beam = _measured(np.degrees(refit.beam_rad))
+    return beam._replace(value=beam_deg if result.sector_deg < 180 else result.beam_deg)
 
 
 def _flatness(
@@ -189,14 +195,19 @@ def _sidelobe_ceiling(centered: CenteredCut, peak: float) -> Figure:
     level = np.abs(field.smooth.field[0])
     highest = level + _CLEAR * np.sqrt(field.smooth.field_noise_power()[0])
     top, ceiling = int(np.argmax(level * field.on_lobe(centered.cut))), _FAINTEST**0.5
+    stride = math.ceil(_STEADY_LOBES * centered.lobe_rad / (from_beam_rad[1] - from_beam_rad[0]))
     for side in (np.arange(top, -1, -1), np.arange(top, level.size)):
         side = side[np.abs(from_beam_rad[side]) <= _BACK_LOBE_RAD]
         if not side.size or abs(from_beam_rad[side[-1]]) < _ABEAM_RAD:
             return _unmeasured(reason)
-        rises = (np.diff(level[side]) >= 0) & (level[side[1:]] < level[top] / np.sqrt(2))
-        ceiling = max(ceiling, highest[side[np.argmax(np.append(rises, True)) :]].max())
+        ahead = side[np.minimum(np.arange(side.size) + stride, side.size - 1)]
+        flat = (highest[ahead] > _STEADY_FALL * level[side]) & (level[side] < level[top] / 2**0.5)
+        flat[-1] = True
+        ceiling = max(ceiling, highest[side[np.argmax(flat) :]].max())
     at_most = float(10 * np.log10(ceiling**2 / peak))
-    figure = Ceiling(None, None, f"No sidelobe is distinct, and none is above {at_most:.1f} dB.")
+    figure = Ceiling(
+        None, None, f"No sidelobe is distinct, and no shoulder is above {at_most:.1f} dB."
+    )
     figure.at_most = at_most
     return figure
 

@@ -44,6 +44,8 @@ def _print_pattern(last: Alignment) -> None:
             print_row(label, _figure_text(last.figures[name], unit))
     console.print()
     print_costs(last)
+    if last.exit_code:
+        console.print(last.message, style="bold red")
 
 
 def _figure_text(figure: dict[str, Any], unit: str) -> str:

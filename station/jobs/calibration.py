@@ -27,7 +27,7 @@ def level_settings(job: Job, dry_run: bool) -> dict[str, Any]:
     """Whatever may change the level that an antenna reads, as far as the station can see it."""
     config, receiver = job.config, job.rig.receiver
     vna_keys = {"parameter", "channel", "multiplier", "offset_hz"}
-    gate = config.analysis.gate
+    gate = config.analysis_options().gate
     return {
         "--dry-run": dry_run,
         "the analyzer": receiver.identity,

@@ -17,6 +17,8 @@ _CLIFF = 10 ** (15 / 10)
 _NOISE_LIKENESS, _FEWEST_IN_TAIL = 0.5, 8
 #: Two scans of the same angles may differ in level by this much, beside their noise.
 _SAME_LEVEL_DB = 0.5
+#: Passes are compared where the level is above this share of the peak's: the main lobe.
+_STRONG = 10 ** (-10 / 20)
 _ANEW = "This run cannot be mended: take the pattern again."
 
 
@@ -36,6 +38,26 @@ def check_scans(scans: Sequence[Pattern], span_deg: Span, step_deg: float) -> No
                     f"The level differs by {change_db:+.1f} dB from that before the break, at the "
                     f"same angles. The antenna, a cable or the power has changed. {_ANEW}"
                 )
+
+
+def pass_mismatch(scan: Pattern) -> str | None:
+    """Says so if the main lobe read otherwise on the way to the start, or on a second visit."""
+    angles, levels = scan.angles_deg, np.abs(scan.values)
+    first, last = sorted((int(angles.argmin()), int(angles.argmax())))
+    across = first + np.argsort(angles[first : last + 1])
+    strong = levels.mean(axis=0) > _STRONG * levels.mean(axis=0).max()
+    strong[across] = False
+    if not strong.any():
+        return None
+    expected = np.array([np.interp(angles[strong], angles[across], row[across]) for row in levels])
+    level, misfit = (np.sqrt(np.mean(each**2)) for each in (expected, levels[:, strong] - expected))
+    if misfit <= (10 ** (_SAME_LEVEL_DB / 20) - 1) * level + 2 * _noise(scan):
+        return None
+    return (
+        f"Two passes over the main lobe differ by {20 * np.log10(1 + misfit / level):.1f} dB, so "
+        "the pattern cannot be trusted. Let the analyzer warm up, check the cables and the "
+        "antenna's mount, and take it again."
+    )
 
 
 def _cliff_deg(scan: Pattern) -> float | None:

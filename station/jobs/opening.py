@@ -56,9 +56,11 @@ def finished_alignment(run: Run, config: Config | None = None) -> Alignment | No
         )
     if run.facts["job"] == "pattern" and "grid" not in run.facts:
         raise InputError(f"{run.folder} ended before its pattern had begun. Start it again.")
-    if run.outcome not in ("converged", "measured") or config not in (None, stored_config(run)):
+    # A pattern is of one state of the rig, so other settings have nothing to add to it.
+    pattern = run.pattern() if run.facts["job"] == "pattern" and run.scans else None
+    changed = pattern is None and config not in (None, stored_config(run))
+    if run.outcome not in ("converged", "measured") or changed:
         return None
-    pattern = run.pattern() if run.facts["job"] == "pattern" else None
     return Alignment.from_dict(
         run.attempts[-1]["summary"] | {"run": run.folder, "pattern": pattern}
     )

@@ -6,7 +6,7 @@ import contextlib
 import math
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from station.analysis.grid import on_grid
 from station.analysis.peak import peak_levels
 from station.hardware.events import ScanFinished, ScanStarted
 from station.jobs.calibration import Calibration, Gain
-from station.jobs.cut_checks import check_scans
+from station.jobs.cut_checks import check_scans, pass_mismatch
 from station.jobs.job import Job
 from station.model.errors import InputError, StationError
 from station.model.estimate import Estimate, Flag, Scan
@@ -49,6 +49,13 @@ _OFF_AXIS_DB = 0.05
 class Grid:
     span_deg: Span
     step_deg: float
+
+
+class _Cut(NamedTuple):
+    #: All its scans as one, and their phase center, trusted or not.
+    samples: Pattern
+    result: PhaseCenter
+    last_scan: Pattern
 
 
 def chosen_grid(job: Job, span_deg: Span | None, step_deg: float | None) -> Grid:
@@ -89,7 +96,7 @@ def take_pattern(job: Job, grid: Grid, calibration: Calibration | None, *, dry_r
         job.add_fact("calibration", calibration and calibration.model_dump())
         _store_gain(job, gain and gain.offset_db)
         job.begin(_expected_s(job, grid, grid.span_deg))
-        _conclude(job, grid, gain, *_scan(job, grid, grid.span_deg, []))
+        _conclude(job, grid, gain, _scan(job, grid, grid.span_deg, []))
 
 
 def resume_pattern(job: Job, run: Run, *, homing: bool) -> None:
@@ -102,7 +109,7 @@ def resume_pattern(job: Job, run: Run, *, homing: bool) -> None:
         if run.scans:
             # Only the way out was broken off.
             job.begin(0.0)
-            _conclude(job, grid, gain, run.samples(), run.analyze())
+            _conclude(job, grid, gain, _Cut(run.samples(), run.analyze(), run.samples(1)))
             return
         earlier, stage_mm = _earlier_scans(run)
         check_scans(earlier, grid.span_deg, grid.step_deg)
@@ -117,7 +124,7 @@ def resume_pattern(job: Job, run: Run, *, homing: bool) -> None:
         if moved := _displaced(job, stage_mm):
             job.context.notice("The stage goes back to where it stood before the break.")
             job.stage.finish(moved)
-        _conclude(job, grid, gain, *_scan(job, grid, span_deg, earlier))
+        _conclude(job, grid, gain, _scan(job, grid, span_deg, earlier))
 
 
 def _is_number(given: object) -> bool:
@@ -168,8 +175,8 @@ def _pace(job: Job, grid: Grid) -> Pace:
 
 
 def _options(job: Job, grid: Grid) -> AnalysisOptions:
-    """A sector that was configured for alignments must not stand in the way of a pattern."""
-    options, (low, high) = job.config.analysis_options(), grid.span_deg
+    """A beam or sector that was configured for alignments must not stand in a pattern's way."""
+    options, (low, high) = replace(job.config.analysis_options(), beam_deg=None), grid.span_deg
     if (sector_deg := options.fixed_sector_deg) and not grid.step_deg < sector_deg <= (
         high - low
     ) / 2:
@@ -182,10 +189,7 @@ def _expected_s(job: Job, grid: Grid, span_deg: Span) -> float:
     return planner_for(job.config, job.rig).expected_s(request, _pace(job, grid), here, False)
 
 
-def _scan(
-    job: Job, grid: Grid, span_deg: Span, earlier: list[Pattern]
-) -> tuple[Pattern, PhaseCenter]:
-    """Returns the samples of the whole cut, and their phase center, trusted or not."""
+def _scan(job: Job, grid: Grid, span_deg: Span, earlier: list[Pattern]) -> _Cut:
     context, rig, scanner = job.context, job.rig, job.scanner
     planner, pace, options = planner_for(job.config, rig), _pace(job, grid), _options(job, grid)
     number = len(scanner.finished) + 1
@@ -201,7 +205,8 @@ def _scan(
     executor.run(planner.revisit(pace, coverage, span_deg, rig.table.position))
     try:
         with context.spending("computing"):
-            samples, estimate = _evaluate(CorrectedScan(executor.record), earlier, grid, options)
+            scan = CorrectedScan(executor.record)
+            samples, estimate = _evaluate(scan, earlier, grid, options)
     except InputError as error:
         raise StationError(f"The scan is stored but cannot be analyzed. {error}") from error
     if coverage.lobe() is None and (estimate.snr_db or -math.inf) < NOISE_ONLY_DB:
@@ -212,7 +217,7 @@ def _scan(
     context.events.emit(
         ScanFinished(number, result, options.keywords(), stage_mm, 1, context.now())
     )
-    return samples, result
+    return _Cut(samples, result, scan.pattern)
 
 
 def _evaluate(
@@ -226,9 +231,8 @@ def _evaluate(
     return samples, estimate_center(samples, options)
 
 
-def _conclude(
-    job: Job, grid: Grid, gain: Gain | None, samples: Pattern, result: PhaseCenter
-) -> None:
+def _conclude(job: Job, grid: Grid, gain: Gain | None, cut: _Cut) -> None:
+    samples, result, last_scan = cut
     pattern, figures = on_grid(samples, grid.span_deg, grid.step_deg), level_figures(result)
     for warning in (*pattern.warnings, *_doubts(result)):
         job.context.notice(warning, warning=True)
@@ -251,7 +255,9 @@ def _conclude(
                 warning=True,
             )
     plain = {name: _plain(figure) for name, figure in figures.items()}
-    job.ending = Ending("measured", "Measured.", figures=plain, gain=by_frequency, pattern=pattern)
+    mismatch = pass_mismatch(last_scan)
+    outcome = ("untrusted", mismatch) if mismatch else ("measured", "Measured.")
+    job.ending = Ending(*outcome, figures=plain, gain=by_frequency, pattern=pattern)
 
 
 def _doubts(result: PhaseCenter) -> list[str]:

@@ -107,3 +107,17 @@ def test_the_figures_of_a_gated_result_are_of_the_gated_pattern():
     found = pattern_figures(echoing, result)
     assert found["beamwidth_deg"].value == pytest.approx(expected["beamwidth_deg"].value, abs=0.02)
     assert found["spread_mm"].value == result.spread_mm
+
+
+@pytest.mark.parametrize("snr_db", [25, 30])
+def test_a_ceiling_is_never_under_a_sidelobe_that_noise_has_hidden(snr_db):
+    def shouldered(angle, _frequency):
+        return (
+            np.exp(-((angle / 0.3) ** 2)) + 0.15 * np.exp(-(((abs(angle) - 0.68) / 0.2) ** 2)) + 0j
+        )
+
+    truth = figures(shouldered)["first_sidelobe_db"].value
+    found = figures(shouldered, snr_db=snr_db)["first_sidelobe_db"]
+    assert found.value is None
+    assert found.at_most > truth
+    assert figures(gaussian(30), snr_db=snr_db)["first_sidelobe_db"].at_most < 15 - snr_db
