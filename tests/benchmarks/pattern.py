@@ -39,7 +39,7 @@ def gains(folder):
     for antenna in BUILT_IN_ANTENNAS:
         settings = {"antenna": antenna, "gain_dbi": 8, "offset_mm": [-60, 20]}
         with dry_chamber(folder, {f"simulation.{k}": v for k, v in settings.items()}) as chamber:
-            end = chamber.pattern(span_deg=(-60, 60), gain=folder / "range.json")
+            end = chamber.pattern(gain=folder / "range.json")
             found = np.array(end.gain["gain_dbi"], dtype=float)
             errors = np.abs(found - chamber.simulated.gain_dbi(SWEPT_HZ))
         print(f"Gain of {antenna}: at worst {errors.max():.3f} dB out")

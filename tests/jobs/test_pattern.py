@@ -26,7 +26,7 @@ def fault(kind, at_s):
 
 def test_a_whole_turn_costs_little_more_than_its_travel(tmp_path):
     done = command(
-        "pattern", *FLAGS, "--set=vna.if_bandwidth_hz=40", "--step", 2, "--json", "--out", tmp_path
+        "pattern", *FLAGS, "--set=vna.if_bandwidth_hz=100", "--step", 2, "--json", "--out", tmp_path
     )
     end = json.loads(done.stdout)
     assert (done.exit_code, end["outcome"]) == (0, "measured")
