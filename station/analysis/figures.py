@@ -10,7 +10,7 @@ import numpy as np
 
 from station.analysis.band import farthest_pair, spread_mm
 from station.analysis.centered import CenteredCut
-from station.analysis.cut import arrange, distinct_angles, typical_step
+from station.analysis.cut import FEWEST_ANGLES, OrderedCut, arrange, distinct_angles, typical_step
 from station.analysis.field import Field, Seen, smooth_field
 from station.analysis.fit import Center, fit
 from station.analysis.geometry import view_from, wrap_deg
@@ -71,6 +71,9 @@ def level_figures(result: PhaseCenter) -> dict[str, Figure]:
     result = from_the_axis(result)
     assert result.pattern is not None
     centered = CenteredCut.of(result.pattern, result)
+    if not resolves_lobe(centered.cut):
+        reason = "The steps are too coarse for this beam."
+        return dict.fromkeys(_LEVEL_FIGURES, _unmeasured(reason))
     field = _with_draws(centered.field(1.5 * centered.lobe_rad))
     seen, on_lobe = field.seen_from_axis(), field.on_lobe(centered.cut)
     left, right = seen.crossings(on_lobe, 0.5)
@@ -84,6 +87,11 @@ def level_figures(result: PhaseCenter) -> dict[str, Figure]:
         sidelobe = _first_sidelobe(centered, np.max(seen.power * on_lobe, axis=1))
         back = _front_to_back(centered, seen, magnitudes=True)
     return dict(zip(_LEVEL_FIGURES, (width, beam, sidelobe, back), strict=True))
+
+
+def resolves_lobe(cut: OrderedCut) -> bool:
+    """Whether enough angles lie on the main lobe to show its shape, beside the two that end it."""
+    return distinct_angles(cut.angles_rad[cut.lobe]).size >= FEWEST_ANGLES + 2
 
 
 def from_the_axis(result: PhaseCenter) -> PhaseCenter:

@@ -8,7 +8,7 @@ import numpy as np
 
 from station.analysis.centered import CenteredCut
 from station.analysis.field import smooth_field
-from station.analysis.figures import from_the_axis
+from station.analysis.figures import from_the_axis, resolves_lobe
 from station.analysis.geometry import wavenumber_per_mm
 from station.model.estimate import Flag
 from station.model.pattern import FloatArray
@@ -58,7 +58,7 @@ def peak_levels(result: PhaseCenter) -> Peaks:
     # At an end the level may go on rising, unless there is no more to see.
     all_round = cut.closed and field.smooth.residuals.shape[1] == cut.angles_rad.size
     inside = all_round | ((top > 0) & (top < seen.shape[1] - 1))
-    clear = power > _ABOVE_NOISE * field.smooth.noise_power()
+    clear = resolves_lobe(cut) & (power > _ABOVE_NOISE * field.smooth.noise_power())
     share = np.sqrt(field.smooth.field_noise_power()[rows, top] / 2 / power)
     return Peaks(
         np.where(inside & clear & ~np.array(spoilt), 10 * np.log10(power), np.nan),

@@ -51,7 +51,7 @@ class Gain(NamedTuple):
         """The realized gain at each frequency. Its uncertainty is that of the two scans' noise."""
         reason = (
             "This scan or the calibration shows no clear peak at this frequency: it is outside "
-            "the span, in the noise, or at an end of a gated sweep."
+            "the span, between the steps, in the noise, or at an end of a gated sweep."
         )
         gains = (peaks.level_db + self.offset_db).tolist()
         return [

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from station.analysis import FIGURE_NAMES, find_phase_center, pattern_figures
+from station.analysis.figures import level_figures
+from station.analysis.peak import peak_levels
 from tests.analysis.antennas import (
     continuous_angles,
     dipole,
@@ -121,3 +123,9 @@ def test_a_ceiling_is_never_under_a_sidelobe_that_noise_has_hidden(snr_db):
     assert found.value is None
     assert found.at_most > truth
     assert figures(gaussian(30), snr_db=snr_db)["first_sidelobe_db"].at_most < 15 - snr_db
+
+
+def test_steps_that_miss_the_beam_give_no_width_and_no_peak():
+    result = find_phase_center(measure(line_source, np.arange(-175, 180, 12), at_mm=150j))
+    assert "too coarse" in level_figures(result)["beamwidth_deg"].reason
+    assert np.isnan(peak_levels(result).level_db).all()
