@@ -211,6 +211,9 @@ class Mover:
         return self.clipped(target - self.plan.backlash) if downward else target
 
     def approach(self, target: float) -> None:
+        if 0 <= self.position - target < self.info.landing_error:
+            # It has coasted past, and turning back would put the backlash on the other side.
+            return
         if (first := self.run_up(target)) != target:
             self.move(first)
         self.move(target)

@@ -53,3 +53,12 @@ def test_a_rotator_that_coasts_past_a_limit_can_come_back(tmp_path):
             assert chamber.rig.table.position == 62
             chamber.rig.table.move(0)
             assert chamber.rig.table.position == -2
+
+
+def test_a_rotator_is_not_turned_back_to_a_step_that_it_has_coasted_past(tmp_path):
+    with standing(tmp_path, QUICK | ROTATOR) as world:
+        give(world, model=603, coast_deg=3)
+        with world.connect() as chamber, chamber.job():
+            for angle in range(2, 12, 2):
+                chamber.rig.table.approach(angle)
+        assert world.rig.motors["turntable"].targets == [185, 189, 193]

@@ -142,9 +142,11 @@ def test_a_loss_outlasts_a_resumption_that_is_stopped_before_homing(tmp_path):
 @pytest.mark.parametrize("driver", ["rotctld", "ets-emcenter"])
 def test_m8_a_table_that_reads_its_real_position_resumes_without_homing(driver, tmp_path):
     with standing(tmp_path, SMALL | table_of(driver) | {"scan.step_deg": 5}) as world:
-        world.inject("stall", after_s=3)
+        # It has to last: one step that ends short is no more than a rotator's dead band.
+        world.inject("power_lost", after_s=3)
         with world.connect() as chamber, pytest.raises(station.InstrumentError):
             chamber.measure(tmp_path / "run")
+        world.rig.motors["turntable"].restore_power()
         assert station.resume(tmp_path / "run").outcome == "measured"
 
 
