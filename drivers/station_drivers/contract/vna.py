@@ -104,6 +104,19 @@ class VnaContract:
         _finish(vna)
         assert bench.snapshot() == before
 
+    def test_a_reflection_if_given_is_that_of_the_same_sweep(
+        self, bench: VnaBench, build: Callable[..., Vna]
+    ) -> None:
+        before, vna = bench.snapshot(), build(antenna_port=1)
+        setup = _start(vna)
+        _turn(bench)
+        trace = vna.sweep()
+        assert not _wrong_points(bench, setup, trace)
+        if (values := trace.channels.get("reflection")) is not None:
+            assert not _wrong_points(bench, setup, replace(trace, values=values), "S11")
+        _finish(vna)
+        assert bench.snapshot() == before
+
     def test_a_configured_sweep_is_used_and_put_back(
         self, bench: VnaBench, build: Callable[..., Vna], changes: dict[str, Any]
     ) -> None:
