@@ -23,7 +23,7 @@ TABLES = {
     "diamond-dams": {"axis": "X", "options": _DAMS},
     "innco": {"axis": "DT1"},
     "maturo": {"axis": "1"},
-    "ets-2090": {"port": "GPIB0::9::INSTR"},
+    "ets-2090": {"axis": "1"},
     "rotctld": {"axis": "azimuth", "port": "rotator:4533"},
     "custom-serial": {"options": _CUSTOM | {"move": "M{target}", "position": "P", "stop": "S"}},
 }

@@ -4,7 +4,7 @@ import re
 
 from station_drivers.axes.conversation import Question
 from station_drivers.axes.emc import DECIMAL, EmcAxis, EmcOptions
-from station_drivers.axes.polled import fixed, read_options
+from station_drivers.axes.polled import fixed, read_axis, read_options
 from station_drivers.errors import MotionFault, PositionLost, SettingsError
 from station_drivers.links import Links
 from station_drivers.protocols import AxisInfo, AxisStatus
@@ -37,11 +37,7 @@ class Ets2090(EmcAxis):
     _second_probe = Question("*OPC?\n", "[01]")
 
     def __init__(self, settings: AxisSettings, links: Links) -> None:
-        if settings.axis is not None:
-            raise SettingsError(
-                f"The {settings.name} has axis = {settings.axis!r}. Leave that out: each device "
-                "of a 2090 has a GPIB address of its own, which is its `port`."
-            )
+        read_axis(settings, "1", "1", '"1": the GPIB address in `port` chooses the device')
         self._options = read_options(self.Options, settings)
         super().__init__(settings, links, self._options, "ETS-Lindgren 2090", "ST\n")
 

@@ -12,10 +12,12 @@ from station_drivers import (
     SettingsError,
 )
 from station_drivers.registry import driver_class
+from station_simulators.motor import Mechanics
 from tests.drivers.axes.bench import transcript, twice
 from tests.drivers.axes.harness import SimulatedContract, SimulatedPort
 
 DRIVERS = ["innco", "maturo", "ets-2090"]
+FAST = Mechanics(top_speed=100, acceleration=200)
 
 
 class EmcContract(SimulatedContract):
@@ -135,7 +137,7 @@ def test_another_makers_controller_is_named(driver, found, identity):
         ("maturo", {"axis": "0"}, "a mast or is not there"),
         ("maturo", {"rotary": False}, "only turns tables"),
         ("ets-2090", {"rotary": False}, "is a turntable"),
-        ("ets-2090", {"axis": "2"}, "GPIB address of its own"),
+        ("ets-2090", {"axis": "2"}, "`port` chooses the device"),
     ],
 )
 def test_a_wrong_device_is_named(driver, keys, cause):
@@ -209,7 +211,7 @@ def test_a_maturo_that_ignores_rp_is_stepped_in_whole_degrees():
 
 
 def test_a_2090_in_continuous_rotation_is_refused_and_never_goes_the_wrong_way_round():
-    with SimulatedPort("ets-2090", options={"non_continuous": True}) as port:
+    with SimulatedPort("ets-2090", options={"non_continuous": True}, mechanics=FAST) as port:
         port.simulator.continuous = True
         with pytest.raises(SettingsError, match="is set to continuous rotation, in which"):
             port.axis.connect()
