@@ -4,7 +4,9 @@ from station_drivers.contract.vna import VnaBench, VnaContract
 from station_drivers.registry import BUILT_IN, driver_class
 from tests.drivers.vna.bench import Bench
 
-VARIANTS = {name: (name, {}, None) for name in BUILT_IN["vna"]} | {
+# These run the contract in their own files.
+ELSEWHERE = ("nanovna-v2", "anritsu")
+VARIANTS = {name: (name, {}, None) for name in BUILT_IN["vna"] if name not in ELSEWHERE} | {
     "keysight-pna": ("keysight-pna", {"form": "classic"}, None),
     "keysight-e5080": ("keysight-pna", {"form": "measurement"}, None),
     "rohde-schwarz-zva": ("rohde-schwarz", {}, "ZVA"),
