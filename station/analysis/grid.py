@@ -48,7 +48,8 @@ def on_grid(pattern: Pattern, span_deg: tuple[float, float] | None, step_deg: fl
     slow = values * np.exp(-1j * offsets @ _directions(angles))
     starts = _repeats(angles, step_deg)
     counts = np.diff(starts, append=angles.size)
-    angles, slow = (np.add.reduceat(each, starts, axis=-1) / counts for each in (angles, slow))
+    angles = np.add.reduceat(angles, starts) / counts
+    slow = np.add.reduceat(slow, starts, axis=1) / counts
 
     field = np.zeros((len(slow), grid.size), dtype=np.complex128)
     covered = np.zeros(grid.size, dtype=bool)

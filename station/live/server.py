@@ -101,7 +101,7 @@ class LiveView:
         name = request.query_params.get("page", "")
         self._asked_s[name] = time.monotonic()
         await asyncio.sleep(_PACE_S)
-        html = self._report and await run_in_threadpool(self._report.read, self._nonce)
+        html = await run_in_threadpool(self._report.read, self._nonce) if self._report else None
         if not html:
             return Response(status_code=204)
         return HTMLResponse(html, background=BackgroundTask(self._asked_s.pop, name, None))

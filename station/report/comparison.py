@@ -103,32 +103,15 @@ class Compared:
         return {"sources": sources, "warnings": self.warnings}
 
 
-def compare(
-    sources: Sequence[str | Path],
-    out: str | Path | None = None,
-    *,
-    cut: str | None = None,
-    component: str | None = None,
-    **analysis: Any,
+def compare_sources(
+    sources: Sequence[str | Path], reading: dict[str, str], analysis: dict[str, Any]
 ) -> Compared:
-    """Runs, files or folders of sweeps, each against the first. With `out`, also as a page.
-
-    cut, component: as for `read_pattern`, for the files among them.
-    analysis: keywords of `find_phase_center`, for all. Without them, the first source sets the
-        frequency, the sector and the method, and each keeps its own range and gate.
-    """
     if isinstance(sources, str | os.PathLike) or not 2 <= len(sources) <= MOST_SOURCES:
         raise InputError(f"A comparison takes 2 to {MOST_SOURCES} runs or files. Name that many.")
-    reading = {key: text for key, text in (("cut", cut), ("component", component)) if text}
     first, options = _entry(sources[0], reading, analysis)
     shared = {key: options[key] for key in _DEFINING if options.get(key)}
     others = [_entry(source, reading, shared | analysis)[0] for source in sources[1:]]
-    compared = Compared([first, *others], [_difference(first, other) for other in others])
-    if out is not None:
-        from station.report.comparison_page import save_comparison
-
-        save_comparison(compared, Path(out))
-    return compared
+    return Compared([first, *others], [_difference(first, other) for other in others])
 
 
 def _entry(

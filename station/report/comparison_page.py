@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -58,7 +59,7 @@ def differences_table(compared: Compared) -> Table:
             u_mm = float(np.hypot(getattr(first.center, key), getattr(other.center, key)))
             return words.plus_minus(change, u_mm, "+" * (name not in _UNSIGNED)) + " mm"
         noise = (each.figures.get(name, {}).get("uncertainty") or 0.0 for each in (first, other))
-        text = words.figure_text(name, change, float(np.hypot(*noise)))
+        text = words.figure_text(name, change, math.hypot(*noise))
         return "+" * (name not in _UNSIGNED and text[0] != "−") + text + unit_of(name)
 
     pairs = list(zip(compared.differences, others, strict=True))

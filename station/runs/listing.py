@@ -24,6 +24,8 @@ RESULT_COLUMNS = (
     *("trusted", "magnitude_mm", "x_mm", "y_mm", "u_x_mm", "u_y_mm"),
     *("frequency_hz", "sector_deg", "method"),
 )
+#: Nearly always enough for a stored result or summary up to its rows by frequency.
+_HEAD_BYTES = 4000
 
 Row = dict[str, Any]
 
@@ -120,22 +122,38 @@ def _row(folder: Path, database: sqlite3.Connection) -> Row:
 
 
 def _last_result(database: sqlite3.Connection) -> Row:
-    query = "SELECT result FROM scans WHERE finished_s IS NOT NULL ORDER BY id DESC LIMIT 1"
-    (text,) = database.execute(query).fetchone() or (None,)
-    # The rows by frequency come last, and parsing them would take most of a listing's time.
-    head, cut, _ = (text or "{}").partition(', "by_frequency": [')
-    try:
-        return dict(json.loads(head + "}" * bool(cut)))
-    except ValueError:
-        return dict(json.loads(text))
+    def before_rows(head: str) -> Any:
+        return json.loads(head[: head.index(', "by_frequency": [')] + "}")
+
+    return dict(_latest(database, "scans", "result", before_rows))
 
 
 def _pattern_figures(database: sqlite3.Connection, row: Row) -> Row:
-    query = "SELECT json_extract(summary, '$.figures') FROM attempts ORDER BY id DESC LIMIT 1"
-    (text,) = database.execute(query).fetchone() or (None,)
-    for name, figure in json.loads(text or "{}").items():
-        row.setdefault(name, figure.get("value") if isinstance(figure, dict) else figure)
-    return row
+    def only_figures(head: str) -> Any:
+        figures, _ = json.JSONDecoder().raw_decode(head.partition('"figures": ')[2])
+        return {"figures": figures}
+
+    figures = _latest(database, "attempts", "summary", only_figures).get("figures") or {}
+    return row | {name: figure["value"] for name, figure in figures.items() if name not in row}
+
+
+def _latest(
+    database: sqlite3.Connection, table: str, column: str, from_head: Callable[[str], Any]
+) -> Any:
+    """The last JSON object in a column, from its first bytes if `from_head` can make do.
+
+    Its rows by frequency follow those, and even reading them would take most of a listing's time.
+    """
+    query = f"SELECT max(id) FROM {table} WHERE typeof({column}) = 'text'"
+    (last,) = database.execute(query).fetchone()
+    if last is None:
+        return {}
+    with database.blobopen(table, column, last, readonly=True) as stored:
+        head = stored.read(_HEAD_BYTES)
+        try:
+            return from_head(head.decode())
+        except ValueError:
+            return json.loads(head + stored.read())
 
 
 def _checked_figures(plan: Mapping[str, Any], row: Row) -> Row:

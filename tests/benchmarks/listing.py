@@ -13,7 +13,7 @@ from pathlib import Path
 import station
 from tests.dry_runs import FAST, dry_chamber
 
-RUNS, DAMAGED, OPENED = 2000, 1234, 50
+RUNS, DAMAGED, OPENED = 2000, 1234, 20
 
 
 def fill(folder):

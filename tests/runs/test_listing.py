@@ -44,7 +44,10 @@ def batch(tmp_path):
     stored(tmp_path / "b", 10, "fail", **plan(35.0, "fail"))
     stored(tmp_path / "day" / "a", 20, "pass", **plan(29.5, "pass"))
     result = {"x_mm": -1.5, "planes": [{"x_mm": 9, "by_frequency": []}], "by_frequency": []}
-    stored(tmp_path / "c", 30, result=result, serial="SN-2", note="New cable")
+    summary = {"figures": {"gain_dbi": {"value": 14.2}}}
+    stored(
+        tmp_path / "c", 30, "measured", result, summary, serial="SN-2", note="New cable", grid={}
+    )
     stored(tmp_path / "d", 40, None)
     return tmp_path
 
@@ -64,7 +67,7 @@ def test_the_table_has_each_units_figures_and_verdict_and_overwrites_nothing(bat
     failed, passed, measured, _ = rows = table(batch / "t.csv")
     column = "step1.beamwidth_deg at 5 GHz"
     assert (failed[column], failed["not_met"], passed["not_met"]) == ("35.0", column, "")
-    assert (measured["serial"], measured["x_mm"]) == ("SN-2", "-1.5")
+    assert (measured["serial"], measured["x_mm"], measured["gain_dbi"]) == ("SN-2", "-1.5", "14.2")
     assert station("runs", batch, "--csv", batch / "t.csv", "--job", "none").exit_code == 2
     assert table(batch / "t.csv") == rows
 
