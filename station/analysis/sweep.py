@@ -126,9 +126,9 @@ def _solve_between_jumps(
         errors = propagate(solution, *parts)
         qualities = measure_quality(solution, errors, options.weights == "power")
         fences = fences_about(solution, qualities, sector_given=bool(options.fixed_sector_deg))
-        if fences == anchor.cut.fences_rad:
+        if fences == solution.anchor.cut.fences_rad:
             break
-        anchor = replace(anchor, cut=replace(anchor.cut, fences_rad=fences))
+        anchor = replace(anchor, cut=replace(solution.anchor.cut, fences_rad=fences))
     return solution, errors, qualities
 
 

@@ -32,7 +32,7 @@ _LOOSE = re.compile(
 )
 _AT = re.compile(rf"(?:\bat|@) ?(?:{FREQUENCY_NUMBER}) ?{_UNIT}")
 _OTHERS = re.compile(r"probe|source|ref|cal|design|resona|tuned|match|gain|loss|cable|mesh|\blo\b")
-_ALONE = re.compile(rf"\W*({FREQUENCY_NUMBER})[\s,;]*([mgt]hz)\W*")
+_ALONE = re.compile(rf"[^\w~]*({FREQUENCY_NUMBER})[\s,;]*([mgt]hz)\W*")
 # "2,450 GHz" can only be 2.45 GHz; "2,450 MHz" and "2_4GHz" can each be read two ways.
 _TWO_READINGS = re.compile(r"[1-9]\d{0,2},\d{3} [km]hz|\d+_\d+ .*")
 _PAIR = re.compile(r"([^\W\d][\w ()\[\]]{0,30}?)\s*[:=]\s*((?:\d,\d|[^,;\t=\s])+)")

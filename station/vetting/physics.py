@@ -35,8 +35,10 @@ _RARELY_NEARER = {True: 1 / 25, False: 1 / 6}
 _NO_OFFSET = 1 / 200
 #: Radians read as degrees put the center thousands of times too far out, beyond so many waves.
 _FAR_WAVELENGTHS = 5
-#: Antenna ranges work between these, and no table is wider than this.
-_RANGE_HZ, _TABLE_MM = (3e7, 1.5e12), 2000.0
+#: Few ranges work beyond these frequencies, or with an antenna further from the axis than this.
+_RANGE_HZ, _TABLE_MM = (1e8, 1e12), 1000.0
+#: People scan in multiples of this many degrees, and a file's digits keep a step to this share.
+_ROUND_DEG, _ROUNDING = 0.25, 1e-4
 #: One reading fits far better than another if it leaves less of the phase by this factor.
 _FAR_BETTER = 3
 _LEAST_RMS_DEG = 1.0
@@ -105,9 +107,11 @@ def _other_units(
         except InputError:
             continue
         result = fitted(other_row)
-        if not (as_read and result and result.trusted):
-            continue
-        if quantity == "angle":
+        if quantity == "angle" and _has_round_steps(other_row):
+            likelier = True
+        elif not (as_read and result and result.trusted):
+            likelier = False
+        elif quantity == "angle":
             likelier = not as_read.trusted or _wavelengths(as_read) > _FAR_WAVELENGTHS
         elif rival.unit == "rad":
             likelier = _is_in_radians(row, as_read, result, stated=rival.stated)
@@ -143,6 +147,12 @@ def _phase_over_level_noise(row: Pattern) -> float | None:
         return None
     level = scatter(angles, np.log(np.abs(values)))
     return scatter(angles, np.unwrap(np.angle(values))) / level if level else None
+
+
+def _has_round_steps(row: Pattern) -> bool:
+    angles = np.unique(row.angles_deg)
+    step = np.ptp(angles) / max(angles.size - 1, 1) / _ROUND_DEG
+    return bool(abs(step - round(step)) < _ROUNDING * step)
 
 
 def _wavelengths(result: PhaseCenter) -> float:

@@ -20,6 +20,7 @@ from tests.formats.fixtures import SOURCE_MM, db, deg, far_field, parts
 SIZES_MB = (5, 50)
 MOST_SECONDS = 10
 MOST_ERROR_MM = 0.05
+MOST_DENSE_MB = 500
 THETAS = np.arange(181.0)
 
 
@@ -91,6 +92,14 @@ def nec(phis):
     return f"FREQUENCY= 5.0E+03 MHZ\n- - - RADIATION PATTERNS - - -\n{table}\nRUN TIME\n"
 
 
+def write_dense(path):
+    """One cut of a million angles, as a plain table."""
+    theta = np.linspace(-90, 90, 1_000_000)
+    field = far_field(5e9, theta, 0)[0]
+    table = rows(theta, db(field), deg(field), style="%.5f", delimiter=",")
+    path.write_text(f"angle_deg,magnitude_db,phase_deg\n{table}", encoding="ascii")
+
+
 FORMATS = {form.__name__: form for form in (ffd, sweep, ffs, ffe, cut, cst, hfss, nec)}
 
 
@@ -122,9 +131,10 @@ def main():
     # A child's peak memory starts from its parent's, so another process writes the files.
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1) as writer:
         path = Path(folder) / "pattern.txt"
-        for name in sys.argv[1:] or FORMATS:
-            for size_mb in SIZES_MB:
-                writer.submit(write, path, name, size_mb).result()
+        for name in sys.argv[1:] or [*FORMATS, "dense"]:
+            for size_mb in (None,) if name == "dense" else SIZES_MB:
+                job = (write, path, name, size_mb) if size_mb else (write_dense, path)
+                writer.submit(*job).result()
                 if name == "ffd":
                     load = "import numpy, sys; numpy.loadtxt(sys.argv[1], skiprows=2)"
                     show("loadtxt", path, *measured("-c", load, path)[1:])
@@ -134,7 +144,9 @@ def main():
                 error_mm = np.hypot(result["x_mm"] - SOURCE_MM[2], result["y_mm"] - SOURCE_MM[0])
                 show(name, path, wall_s, cpu_s, peak_mb, f"{error_mm:.4f}")
                 if cpu_s > MOST_SECONDS or error_mm > MOST_ERROR_MM:
-                    missed.append(f"{name} at {size_mb} MB")
+                    missed.append(f"{name} at {path.stat().st_size / 1e6:.0f} MB")
+                elif name == "dense" and peak_mb > MOST_DENSE_MB:
+                    missed.append(f"{name}, over {MOST_DENSE_MB} MB of memory")
     if missed:
         sys.exit(f"Over {MOST_SECONDS} s or {MOST_ERROR_MM} mm: {', '.join(missed)}")
 
