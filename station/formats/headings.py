@@ -132,7 +132,7 @@ def _normalized(text: str) -> str:
     text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     text = " ".join(text.lower().replace("∠", " phase ").split())
     text = re.sub(r"\b(?:d b|[kmg] hz|[muk] v)\b", lambda unit: unit[0].replace(" ", ""), text)
-    text = re.sub(r"\bang_(deg|rad)(?:_val)?(?= ?\( ?(?!deg|rad))", r"phase \1", text)
+    text = re.sub(r"\bang[_ ](deg|rad)(?:_val)?(?= ?\( ?(?!deg|rad))", r"phase \1", text)
     text = re.sub(r"\b(?:scan|sweep|rotation)[ _]?axis\b", "angle", text)
     text = re.sub(r"\br e ?(?=theta|phi)", "e", text)
     return re.sub(r"(?<![a-z])s[ _(\[]?(\d),? ?(\d)(?![\d.])", r"s\1\2", text)

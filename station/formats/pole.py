@@ -15,8 +15,8 @@ _HALF_POWER = 0.5
 _LOBE_POWER, _WIDEST_LOBE_DEG = 0.1, 60
 #: Mirroring may move the center by this many wavelengths: half of the default tolerance.
 _SLIGHT_LEAK = 1 / 200
-#: Powers of 1 − cos θ, from the zeroth, that stand for a symmetric antenna's own phase.
-_EVEN_TERMS = 5
+#: The most powers of 1 − cos θ, from the zeroth, that stand for a symmetric antenna's own phase.
+_EVEN_TERMS = 10
 
 
 def wrapped(angles_deg: FloatArray) -> FloatArray:
@@ -112,17 +112,23 @@ def _leak_wavelengths(angles_deg: FloatArray, values: ComplexArray) -> float:
     level = np.abs(values) / np.abs(values).max()
     lobe = np.logical_and.accumulate((level**2 > _LOBE_POWER) & (angles_deg <= _WIDEST_LOBE_DEG))
     count = np.count_nonzero(lobe)
-    terms = min(_EVEN_TERMS, count - 2)
-    if terms < 2 or not angles_deg[count - 1]:
+    most_terms = min(_EVEN_TERMS, count - 2)
+    if most_terms < 2 or not angles_deg[count - 1]:
         return np.inf
     theta, level = np.radians(angles_deg[lobe]), level[lobe]
     sag = 1 - np.cos(theta)
-    even = np.vander(sag / sag.max(), terms)
-    design = np.column_stack([np.sin(theta), even]) * level[:, None]
     phase = np.unwrap(np.angle(values[lobe])) * level
-    inverse = np.linalg.pinv(design)
-    noise = np.linalg.norm(phase - design @ (inverse @ phase)) / np.sqrt(count - terms - 1)
-    slope = abs(inverse[0] @ phase) + 2 * noise * np.linalg.norm(inverse[0])
+
+    def steepest(terms: int) -> float:
+        design = (
+            np.column_stack([np.sin(theta), np.vander(sag / sag.max(), terms)]) * level[:, None]
+        )
+        inverse = np.linalg.pinv(design)
+        noise = np.linalg.norm(phase - design @ (inverse @ phase)) / np.sqrt(count - terms - 1)
+        return float(abs(inverse[0] @ phase) + 3 * noise * np.linalg.norm(inverse[0]))
+
+    # A short series mistakes aberration for slope, and a long one magnifies the noise.
+    slope = min(map(steepest, range(2, most_terms + 1)))
     # Mirrored, a slope is a V, which the fit takes for this much of a bend.
     bend = np.cov(sag, np.sin(theta), aweights=level**2)
     return float(slope * bend[0, 1] / bend[0, 0] / (2 * np.pi))

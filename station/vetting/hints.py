@@ -60,8 +60,9 @@ def with_commands(
             obstacle_beyond = obstacle_beyond or obstacle.removeprefix(str(path)).lstrip(":, ")
     if working:
         chains = [chain for chain, rank in working.items() if rank == max(working.values())]
-        commands = [f"  {_command(path, options, c, flags)}" for c in chains[:_MOST_COMMANDS]]
-        lead = "The whole command:" if len(chains) == 1 else "Each of these reads it:"
+        spelled = dict.fromkeys(f"  {_command(path, options, chain, flags)}" for chain in chains)
+        commands = list(spelled)[:_MOST_COMMANDS]
+        lead = "The whole command:" if len(commands) == 1 else "Each of these reads it:"
         return "\n".join([f"{_with_example(message, first[0], chains[0][0])} {lead}", *commands])
     if queue or doubt:
         return message
@@ -100,8 +101,9 @@ def _try(path: Path, options: ReadOptions, chain: Sequence[Flag]) -> tuple[int, 
         pattern = read_vetted(path, options)[0]
     except InputError as error:
         return 0, str(error), options
-    if doubts := [text for text in pattern.warnings if concern_of(text).fatal]:
-        return 0, doubts[0], options
+    for concern in map(concern_of, pattern.warnings):
+        if concern.flag == "doubtful_reading":
+            return 0, concern.text, options
     result = fitted(one_row(pattern, options))
     fits = bool(result and result.trusted)
     # Any column reads as an angle, so it counts only if it fits and has not displaced the level.

@@ -105,6 +105,7 @@ def test_half_cuts_warn(patterns, file):
     result = find_phase_center(pattern)
     assert result.lateral_mm == pytest.approx(0, abs=1e-3)
     assert any("mirrored" in warning for warning in result.warnings)
+    assert result.trusted  # Both horns are symmetric.
 
 
 @pytest.mark.parametrize(

@@ -73,8 +73,9 @@ def find_headings(
 
 def refuse_damaged_row(line_number: int, line: str, delimiter: str | None, width: int) -> None:
     """Just above the rows, a line that is half numbers is one of them, and no title."""
-    numbers = sum(map(is_numeric, split_cells(line, delimiter)))
-    if numbers >= max(2, width / 2) and not COMMENT.match(line):
+    cells = split_cells(line, delimiter)
+    least = width / 2 if len(cells) <= width else width - 1
+    if sum(map(is_numeric, cells)) >= max(2, least) and not COMMENT.match(line):
         raise InputError(
             f"line {line_number}: {line.strip()[:60]!r} is not a whole row of numbers. "
             "Correct or remove it."

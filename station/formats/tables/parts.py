@@ -67,7 +67,7 @@ def find_parts(lines: Sequence[str], options: ReadOptions, sheet: str = "") -> l
         prose = [line for _, line in block.preamble]
         if not options.headings:
             own, prose = find_headings(block, len(columns), unit, inherited=texts)
-        if block.preamble and not (own or texts):
+        if block.preamble and not (own or texts or by_headings):
             refuse_damaged_row(*block.preamble[-1], block.delimiter, len(columns))
         texts = own or texts
         if len(texts) > len(columns):  # A column of remarks may be empty all the way down.

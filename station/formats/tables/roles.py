@@ -172,7 +172,7 @@ def _same_frequencies(first: Column, second: Column) -> bool:
 
 
 def _varies(column: Column) -> bool:
-    return bool(np.any(column.values != column.values[0]))
+    return bool(np.any(column.values != column.values[0]) and not np.isnan(column.values).all())
 
 
 def _with_role(columns: list[Column], *roles: str) -> list[Column]:
