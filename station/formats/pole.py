@@ -111,7 +111,7 @@ def _leak_wavelengths(angles_deg: FloatArray, values: ComplexArray) -> float:
     angles_deg, values = angles_deg[order], values[order]
     level = np.abs(values) / np.abs(values).max()
     lobe = np.logical_and.accumulate((level**2 > _LOBE_POWER) & (angles_deg <= _WIDEST_LOBE_DEG))
-    count = np.count_nonzero(lobe)
+    count = int(np.count_nonzero(lobe))
     most_terms = min(_EVEN_TERMS, count - 2)
     if most_terms < 2 or not angles_deg[count - 1]:
         return np.inf
