@@ -11,8 +11,13 @@ import station
 from station.jobs.dry_run import addresses, simulate
 from station.jobs.settings import load_config
 
-#: A fast table takes fewer sweeps, and so less of the tests' time.
-FAST = {"turntable.speed_deg_per_s": 20, "turntable.acceleration_deg_per_s2": 40}
+#: A fast table takes fewer sweeps, and so less of the tests' time. So does a short sweep, if no
+#: cross-check follows from it.
+FAST = {
+    "turntable.speed_deg_per_s": 20,
+    "turntable.acceleration_deg_per_s2": 40,
+    "align.cross_check": False,
+}
 OWN_PORTS = {"stage.x.port": "second", "stage.y.port": "third"}
 
 

@@ -8,12 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from station.alignment.cross_check import CrossCheck
 from station.alignment.stage_model import StageModel, StageMove, learn_stage
 from station.alignment.words import shift_in_words
 from station.analysis.fit import SECTOR_CHANGE
+from station.analysis.geometry import LIGHT_MM_PER_S
 from station.config import Config
 from station.model.estimate import Estimate, Flag, Scan
 from station.model.pattern import FloatArray
+from station.model.units import rounded
 from station.scanning.planner import ScanRequest
 
 #: Standard deviations by which a move must stand out: while averaging can still help; when it
@@ -24,6 +27,18 @@ _SURE_SIGMAS, _LIKELY_SIGMAS, _PLAIN_SIGMAS = 3.0, 2.0, 4.0
 _COMFORTABLE, _SMALLEST_MOVE, _PROOF_MOVE = 0.2, 0.15, 5.0
 #: Doubtful scans in a row before giving up: with nothing to change, and with a remedy.
 _DOUBTFUL_SCANS, _DOUBTFUL_SCANS_WITH_REMEDY = 2, 3
+#: Wavelengths: how far an echo that the sweep hides may move a result, as one standard deviation;
+#: and how near the axis a cross-check starts, since a further move would only chase that.
+_HIDDEN_ECHO, _NEAR_AXIS = 1 / 30, 1 / 15
+#: The terms that differ from sweep to sweep, and so shrink with averaging.
+_RANDOM = ("noise", "timing", "drift")
+_REMEDIES = {
+    "timing": 'Lower turntable.speed_deg_per_s, or set scan.mode = "stepped".',
+    "drift": "Let the analyzer and cables warm up, or set vna.antenna_port.",
+    "cable": "Sweep more frequencies, or route the cable so that it bends less.",
+    "table accuracy": "A wider sector makes the result less sensitive to it.",
+    "table runout": "A wider sector makes the result less sensitive to it.",
+}
 _STAGE_FAULTS = {
     "stuck": (
         "stage_not_moving",
@@ -48,10 +63,24 @@ class History:
     #: How many of them came before an earlier verdict, and no longer count toward `max_scans`.
     spent: int = 0
     can_ask: bool = False
+    #: Whether the sweep is too narrow or too coarse to show echoes.
+    hides_echoes: bool = False
 
     @property
     def scans_left(self) -> int:
-        return self.config.align.max_scans + self.spent - len(self.scans)
+        """Those of a cross-check, and the one that ends it, are not counted."""
+        places = sum(scan.estimate.has(Flag.CROSS_CHECK) for scan in self.scans[self.spent :])
+        return self.config.align.max_scans + self.spent - len(self.scans) + places + bool(places)
+
+    @property
+    def wants_cross_check(self) -> bool:
+        asked = self.config.align.cross_check
+        return self.stage is not None and (self.hides_echoes if asked is None else asked)
+
+    @property
+    def scans_to_follow(self) -> int:
+        """After the one that is due, if all goes well: a check, a pair of places, and a return."""
+        return max(1 + 3 * self.wants_cross_check - len(self.scans), 0)
 
 
 @dataclass(frozen=True)
@@ -76,8 +105,8 @@ class Rescan:
 
 
 def decide(history: History) -> Done | Move | Rescan:
-    stage = history.stage and learn_stage(history.stage, history.scans, history.tolerance_mm)
-    decision = _decide(replace(history, stage=stage))
+    history = _with_stage_learned(history)
+    decision, stage = _decide(history), history.stage
     if not (isinstance(decision, Done) and stage and stage.state == "learned"):
         return decision
     advice = (
@@ -94,15 +123,18 @@ def next_request(history: History, shift_mm: tuple[float, float] = (0.0, 0.0)) -
     """The scan that is due, once the antenna has been shifted so far since the last."""
     config, scans = history.config, history.scans
     request = ScanRequest(config.analysis_options(), config.scan.span_deg, before_move=True)
+    request = replace(request, may_gate=config.analysis.gate is None)
     if not scans:
         return request
     last, averages = scans[-1].estimate, scans[-1].averages
-    if last.trusted:
-        averages = max(averages, _averages_needed(scans[-1], history.tolerance_mm))
-    elif last.has(Flag.LOW_SIGNAL):
+    if last.trusted and not last.has(Flag.CROSS_CHECK):
+        averages = max(averages, _averages_needed(scans[-1], history.tolerance_mm, shift_mm))
+    elif last.has(Flag.LOW_SIGNAL) and not last.trusted:
         averages *= 4
     finer = 2.0 ** sum(scan.estimate.has(Flag.AMBIGUOUS) for scan in scans)
     request = replace(request, averages=min(averages, config.align.max_averages), finer=finer)
+    if check := _cross_check(_with_stage_learned(history)):
+        request = replace(request, revise=check.revised)
     if not (trusted := [scan.estimate for scan in scans if scan.estimate.trusted]):
         return request
     # Another sector would define another phase center.
@@ -113,6 +145,32 @@ def next_request(history: History, shift_mm: tuple[float, float] = (0.0, 0.0)) -
     return replace(request, beam_deg=trusted[-1].beam_deg, offset_mm=expected_mm)
 
 
+def _with_stage_learned(history: History) -> History:
+    if history.stage is None:
+        return history
+    scans, unseen_mm = history.scans, 0.0
+    if scans and history.wants_cross_check:
+        unseen_mm = _HIDDEN_ECHO * LIGHT_MM_PER_S / scans[0].estimate.frequency_hz
+    stage = learn_stage(history.stage, scans, history.tolerance_mm, unseen_mm)
+    first = next((i for i, s in enumerate(scans) if s.estimate.has(Flag.CROSS_CHECK)), None)
+    if first and stage.state != "stuck":
+        # The places are there to differ by their echoes, and must stay in opposite pairs.
+        stage = learn_stage(history.stage, scans[:first], history.tolerance_mm, unseen_mm)
+    return replace(history, stage=stage)
+
+
+def _cross_check(history: History) -> CrossCheck | None:
+    """The one that is under way or complete, or else one that can start from the last scan."""
+    stage, scans = history.stage, history.scans[history.spent :]
+    if not (stage and scans and history.wants_cross_check):
+        return None
+    if check := CrossCheck.latest(stage, history.tolerance_mm, scans):
+        return check
+    check, found = CrossCheck(stage, history.tolerance_mm, scans[-1]), scans[-1].estimate
+    near = found.magnitude_mm <= max(_NEAR_AXIS * check.wavelength_mm, history.tolerance_mm)
+    return check if near and found.trusted and check.next_place() else None
+
+
 def _decide(history: History) -> Done | Move | Rescan:
     last, stage, tolerance_mm = history.scans[-1], history.stage, history.tolerance_mm
     found, sound = last.estimate, _sound(history)
@@ -120,9 +178,12 @@ def _decide(history: History) -> Done | Move | Rescan:
         return _prove(history)
     if not sound[-1]:
         return _doubt(history, sound)
+    faulty, check = stage and stage.state in _STAGE_FAULTS, _cross_check(history)
+    if check and (not check.complete or found.has(Flag.CROSS_CHECK)):
+        return Done(*_STAGE_FAULTS[check.stage.state]) if faulty else _to_place(history, check)
     if found.magnitude_mm + 2 * found.u_mm <= tolerance_mm:
-        return Done("converged", f"Centered: {_standing(history)}.")
-    if stage and stage.state in _STAGE_FAULTS:
+        return Done("converged", f"Centered: {_standing(history)}.{_left_out(history)}")
+    if stage and faulty:
         return Done(*_STAGE_FAULTS[stage.state])
 
     correction = _correction_mm(found, tolerance_mm)
@@ -155,6 +216,28 @@ def _decide(history: History) -> Done | Move | Rescan:
             shift_mm, move, "The stage is not as configured: using its measured directions."
         )
     return Move(shift_mm, move)
+
+
+def _to_place(history: History, check: CrossCheck) -> Done | Move:
+    """On to the cross-check's next place, or from its last to where the mean is on the axis."""
+    stage, here_mm = check.stage, history.scans[-1].stage_mm
+    place = check.next_place()
+    shift_mm = stage.kinematics.shift_mm(here_mm, place or check.anchor.stage_mm)
+    if place is None:
+        shift_mm = shift_mm + _correction_mm(check.joined(check.anchor), history.tolerance_mm)
+    move = stage.plan(here_mm, shift_mm)
+    if too_long := stage.too_long(move):
+        return Done("move_too_large", f"{too_long} Raise it, or {_by_hand(history)}")
+    notice = "Measuring at further stage positions, to see what echoes do to the result."
+    return Move(move.shift_mm, move, "" if check.visited else notice)
+
+
+def _left_out(history: History) -> str:
+    names = history.scans[-1].estimate.not_covered
+    text = f" Not covered: {', '.join(names)}." if names else ""
+    if history.wants_cross_check and any("echoes" in name for name in names):
+        text += " The stage had no room for a cross-check within its travel and align.max_move_mm."
+    return text
 
 
 def _sound(history: History) -> list[bool]:
@@ -206,15 +289,28 @@ def _prove(history: History) -> Done | Move:
 
 def _unsure(history: History) -> Done:
     found, standing = history.scans[-1].estimate, f"As far as can be told, {_standing(history)}."
-    if found.has(Flag.ECHO):
-        gate = "Narrow analysis.gate" if found.gate_ns else 'Set analysis.gate = "auto"'
-        return Done("echo", f"{standing} An echo is in the way. {gate}, or put up absorber.")
+    largest, enough = max(found.budget, key=found.term_mm), f"{found.u_mm / _COMFORTABLE:.2g}"
+    if largest == "echoes":
+        gate, remedy = history.config.analysis.gate, "Sweep wider and in finer steps"
+        if gate not in (None, "auto"):
+            remedy = "Unset analysis.gate"
+        return Done(
+            "echo",
+            f"{standing} Echoes are in the way. {remedy} so that a time gate removes them, put up "
+            f"absorber, or accept align.tolerance_mm = {enough}.",
+        )
+    if largest in _REMEDIES:
+        return Done(
+            "too_noisy",
+            f"{standing} The largest error is from the {largest}. {_REMEDIES[largest]} Or accept "
+            f"align.tolerance_mm = {enough}.",
+        )
     gain_db = max(20 * math.log10(found.u_mm / (_COMFORTABLE * history.tolerance_mm)), 1)
     return Done(
         "too_noisy",
         f"{standing} About {gain_db:.0f} dB more signal to noise would do: raise vna.power_dbm, "
         "lower vna.if_bandwidth_hz, or raise align.max_averages. A wider sector helps most. Or "
-        f"accept align.tolerance_mm = {found.u_mm / _COMFORTABLE:.2g}.",
+        f"accept align.tolerance_mm = {enough}.",
     )
 
 
@@ -248,22 +344,27 @@ def _correction_mm(found: Estimate, tolerance_mm: float) -> FloatArray:
     return np.asarray(directions @ parts)
 
 
-def _averages_needed(scan: Scan, tolerance_mm: float) -> int:
-    if scan.estimate.has(Flag.ECHO):
-        # The uncertainty is the echo's then, and the same in every sweep.
-        return scan.averages
-    return max(
-        math.ceil(scan.averages * (scan.estimate.u_mm / (_COMFORTABLE * tolerance_mm)) ** 2), 1
-    )
+def _averages_needed(
+    scan: Scan, tolerance_mm: float, shift_mm: Sequence[float] = (0.0, 0.0)
+) -> int:
+    """For the next scan, once the antenna has been shifted so far."""
+    found = scan.estimate
+    noise, timing, drift = (found.term_mm(name) ** 2 for name in _RANDOM)
+    fixed = max(found.u_mm**2 - noise - timing - drift, 0.0)
+    # A mistimed reading errs in step with the offset, and blurs the revisits in the same share.
+    offset_left = min(abs(found.in_plane_mm + complex(*shift_mm)) / (found.magnitude_mm or 1.0), 1)
+    random = (noise + timing * offset_left**2) * (1 + drift / ((noise + timing) or math.inf))
+    # Beside a larger fixed error, there is little to gain below half of it.
+    wanted = max((_COMFORTABLE * tolerance_mm) ** 2, fixed / 4)
+    return max(math.ceil(scan.averages * random / wanted), 1)
 
 
 def _standing(history: History) -> str:
     found = history.scans[-1].estimate
-    digits = 2 if 2 * found.u_mm >= 0.0095 else 3
+    off_mm, twice_mm = rounded(found.magnitude_mm, 2 * found.u_mm)
     return (
-        f"the phase center is {found.magnitude_mm:.{digits}f} mm from the axis, twice the "
-        f"uncertainty is {2 * found.u_mm:.{digits}f} mm, and the tolerance is "
-        f"{history.tolerance_mm:g} mm"
+        f"the phase center is {off_mm} mm from the axis, twice the uncertainty is {twice_mm} mm, "
+        f"and the tolerance is {history.tolerance_mm:g} mm"
     )
 
 

@@ -98,20 +98,25 @@ def configured_kinematics(stage: StageTable) -> Kinematics:
     return Kinematics(tuple(stage.axes()), np.array([np.cos(angles), np.sin(angles)]) * scales)
 
 
-def learn_stage(stage: StageModel, scans: Sequence[Scan], tolerance_mm: float) -> StageModel:
-    """The simplest model that explains every move: as configured, turned, mirrored, or any."""
+def learn_stage(
+    stage: StageModel, scans: Sequence[Scan], tolerance_mm: float, unseen_mm: float = 0.0
+) -> StageModel:
+    """The simplest model that explains every move: as configured, turned, mirrored, or any.
+
+    `unseen_mm` is a standard error that the scans' own uncertainties leave out.
+    """
     stage = replace(stage, kinematics=stage.configured, state="configured", certain=True)
     names, configured = stage.configured.slides, stage.configured.matrix
     scans = [scan for scan in scans if scan.estimate.trusted]
     floor_mm = min(_FLOOR_MM, _FLOOR_TOLERANCES * tolerance_mm)
     for move in (_observed(names, floor_mm, scan, scans[-1]) for scan in scans[:-1]):
         expected_mm = float(np.linalg.norm(configured @ move.travel))
-        unseen_mm = _SIGMAS * move.noise_mm + floor_mm + _DEAD * expected_mm
-        long_enough = expected_mm > max(_SIGMAS * unseen_mm, _DEAD_MOVE_FLOORS * floor_mm)
-        if long_enough and np.linalg.norm(move.change) < unseen_mm:
+        still_mm = _SIGMAS * move.noise_mm + floor_mm + _DEAD * expected_mm
+        long_enough = expected_mm > max(_SIGMAS * still_mm, _DEAD_MOVE_FLOORS * floor_mm)
+        if long_enough and np.linalg.norm(move.change) < still_mm:
             return replace(stage, state="stuck")
     moves = [
-        move
+        move._replace(sigma_mm=move.sigma_mm + unseen_mm)
         for move in (_observed(names, floor_mm, *pair) for pair in itertools.pairwise(scans))
         if np.linalg.norm(configured @ move.travel)
         > max(_TELLING_FLOORS * floor_mm, _TELLING_NOISES * move.noise_mm)

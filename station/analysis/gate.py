@@ -119,6 +119,11 @@ def shows_echoes(frequencies_hz: FloatArray) -> bool:
     )
 
 
+def earliest_echo_ns(frequencies_hz: FloatArray) -> float:
+    """An echo that is less late than this passes for the antenna's own response."""
+    return _least_half_ns(frequencies_hz) if shows_echoes(frequencies_hz) else math.inf
+
+
 @dataclass(frozen=True)
 class Filter:
     """A gate fitted to one sweep. Its delays count from the strongest arrival."""
@@ -148,9 +153,16 @@ class Filter:
         return self._part(late & self.inside if gated else late, values)
 
     def doubtful(self, values: ComplexArray) -> ComplexArray:
-        """The part so near the gate's edges that it may have fallen on the wrong side."""
-        past = (np.abs(self.arrivals.delays_ns - self.center_ns) - self.half_ns) / self.cell_ns
-        return self._part((past > _DOUBTFUL_CELLS[0]) & (past < _DOUBTFUL_CELLS[1]), values)
+        """The part so near the gate's edges that it may have fallen on the wrong side.
+
+        What an automatic gate keeps past the least width may be ringing or echo, and counts too.
+        """
+        kept_ns = self.least_half_ns if self.half_ns == self.automatic_half_ns else self.half_ns
+        low_ns, high_ns = (
+            np.array([kept_ns, self.half_ns]) + np.array(_DOUBTFUL_CELLS) * self.cell_ns
+        )
+        off_ns = np.abs(self.arrivals.delays_ns - self.center_ns)
+        return self._part((off_ns > low_ns) & (off_ns < high_ns), values)
 
     def _part(self, which: BoolArray, values: ComplexArray) -> ComplexArray:
         count = len(values)

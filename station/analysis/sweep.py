@@ -77,7 +77,8 @@ def _analyze(
     whole_turn = cut.closed and not cut.has_lobe and not options.fixed_sector_deg
     for i, quality in enumerate(qualities):
         frequency_hz = float(pattern.frequencies_hz[rows[i]])
-        budget = {"noise": errors.noise[i], "echoes": errors.echoes[i]}
+        timing = errors.noise[i] * errors.jitter_share[i]
+        budget = {"noise": errors.noise[i] - timing, "timing": timing, "echoes": errors.echoes[i]}
         u_mm = math.sqrt((errors.noise[i] + errors.echoes[i]).trace())
         if echo := gated.echo_concern(frequency_hz, errors.worst_echo_mm[i], u_mm):
             shift = _vector(errors.echo_mm[i])

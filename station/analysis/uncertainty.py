@@ -30,6 +30,8 @@ class Errors:
     unit: ComplexArray
     #: Variance of the phase, rad², from sample to sample beyond what the receiver's noise explains.
     jitter: FloatArray
+    #: The share of `noise` that is this jitter.
+    jitter_share: FloatArray
     #: How far the echo has moved the point, and how far it would at its worst phase.
     echo_mm: ComplexArray
     worst_echo_mm: FloatArray
@@ -47,14 +49,14 @@ def propagate(
         for part in (np.real, np.imag)
     ]
     unit = series.unit_errors(np.stack(gradient, axis=1))
-    variance, jitter = _noise_variance(series)
+    variance, jitter, share = _noise_variance(series)
     noise = np.einsum("rit,rjt->rij", unit, unit.conj()).real * variance[:, None, None]
     shifts = _shifts(solution, unit, echoes)
     # A doubtful part's phase is unknown: on average, half of its square falls on the point.
     doubts = np.array([_shifts(solution, unit, doubtful), _ECHO_DOUBT * shifts])
     doubted = np.einsum("kri,krj->rij", doubts, doubts.conj()).real / 2
     echo_mm = shifts[:, 0].real + 1j * shifts[:, 1].real
-    return Errors(noise, doubted, unit, jitter, echo_mm, np.linalg.norm(shifts, axis=1))
+    return Errors(noise, doubted, unit, jitter, share, echo_mm, np.linalg.norm(shifts, axis=1))
 
 
 def sensitivity(solution: Solution, errors: Errors) -> Sensitivity:
@@ -82,8 +84,8 @@ def _shifts(solution: Solution, unit: ComplexArray, part: ComplexArray | None) -
     return np.asarray(np.einsum("rit,rt->ri", unit, terms))
 
 
-def _noise_variance(series: Smooth) -> tuple[FloatArray, FloatArray]:
-    """The variance of one real component of a sample, and the phase jitter that is part of it.
+def _noise_variance(series: Smooth) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The variance of one real component of a sample, the phase jitter in it, and its share.
 
     Receiver noise is alike in level and phase. A flexing cable or a table's angle error is all in
     the phase, and grows with the signal: where that shows, the phase's own scatter is used.
@@ -100,4 +102,4 @@ def _noise_variance(series: Smooth) -> tuple[FloatArray, FloatArray]:
     # Student's t: with few samples to judge the noise by, ±2u must still hold 95%.
     widening = stdtrit(np.maximum(degrees_of_freedom, 1), ndtr(2)) / 2
     jitter = np.where(jittery, phase - level, 0) * power.sum(axis=1) / np.sum(power**2, axis=1)
-    return variance * widening**2, jitter
+    return variance * widening**2, jitter, np.where(jittery, 1 - level / (phase + 1e-300), 0)

@@ -59,6 +59,8 @@ class Findings:
     accuracy: list[Accuracy] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    #: The cable's change of phase over the table's turn, peak to peak, under --move.
+    flex_deg: float | None = None
     #: The folder that records the jogs.
     run: str | None = None
 

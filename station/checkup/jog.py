@@ -3,10 +3,12 @@
 from station.alignment.stage_model import configured_kinematics
 from station.alignment.words import shift_in_words
 from station.checkup.findings import Findings
+from station.checkup.flex import flex_span, measure_flex_deg
 from station.config import Config
 from station.hardware.mover import Mover
 from station.jobs.chamber import Ask, Chamber
 from station.model.errors import Stopped
+from station.model.kinematics import TABLE
 from station_drivers import MotionFault
 
 #: Degrees or millimetres: enough to see from the chamber's door.
@@ -51,6 +53,14 @@ def jog_axes(chamber: Chamber, findings: Findings, ask: Ask, *, home: bool) -> N
                 return
             mover.move(mover.clipped(start))
             found.position, found.jog = mover.position, "confirmed"
+        if chamber.rig.receiver.reflects and findings.axes[TABLE].jog == "confirmed":
+            way = "from {:zg}° to {:zg}°".format(*flex_span(chamber.rig))
+            if agreed(f"Turn the table {way} and back, to measure how its cable flexes?"):
+                flex = measure_flex_deg(chamber.rig)
+                if isinstance(flex, str):
+                    findings.warnings.append(flex)
+                else:
+                    findings.flex_deg = flex
 
 
 def _target(config: Config, mover: Mover) -> float:

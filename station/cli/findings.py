@@ -42,6 +42,8 @@ def print_jogs(findings: Findings) -> None:
         print_row(name, str(found.jog))
         if found.jog == "denied":
             print_row("PROBLEM", findings.problems[-1].text, "red")
+    if findings.flex_deg is not None:
+        print_row("Cable", f"{findings.flex_deg:.1f}° of flex, which a scan removes")
 
 
 def print_verdict(findings: Findings) -> None:

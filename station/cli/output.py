@@ -78,24 +78,32 @@ def print_row(label: str, text: str, style: str | None = None) -> None:
 
 
 def offset_text(result: PhaseCenter) -> str:
-    digits = 2 if min(result.u_x_mm, result.u_y_mm) >= 0.0095 else 3
-    return (
-        f"x {result.x_mm:+z.{digits}f} ± {result.u_x_mm:.{digits}f} mm, "
-        f"y {result.y_mm:+z.{digits}f} ± {result.u_y_mm:.{digits}f} mm"
-    )
+    from station.model.units import rounded
+
+    x, y = rounded(result.x_mm, result.u_x_mm, "+"), rounded(result.y_mm, result.u_y_mm, "+")
+    return "x {} ± {} mm, y {} ± {} mm".format(*x, *y)
 
 
 def print_result(result: PhaseCenter) -> None:
-    from station.model.units import format_frequency
+    from station.model.units import format_frequency, rounded
 
     doubt = "" if result.trusted else "  NOT TO BE TRUSTED"
     style = "bold" if result.trusted else "bold red"
     console.print(f"Phase center: {offset_text(result)} (standard uncertainty){doubt}", style=style)
-    print_row("Offset", f"{result.magnitude_mm:.2f} mm toward {result.direction_deg:z.0f}°")
+    distance_mm, along_mm, across_mm = (
+        rounded(mm, result.u_mm, sign)[0]
+        for mm, sign in (
+            (result.magnitude_mm, ""),
+            (result.axial_mm, "+"),
+            (result.lateral_mm, "+"),
+        )
+    )
+    # An offset that is lost in its uncertainty has no direction.
+    toward = f" toward {result.direction_deg:z.0f}°" * (result.magnitude_mm > 2 * result.u_mm)
+    print_row("Offset", f"{distance_mm} mm{toward}")
     print_row(
         "On the beam",
-        f"{result.axial_mm:+z.2f} mm along it, {result.lateral_mm:+z.2f} mm across; "
-        f"it points at {result.beam_deg:z.1f}°",
+        f"{along_mm} mm along it, {across_mm} mm across; it points at {result.beam_deg:z.1f}°",
     )
     at = " to ".join(map(format_frequency, result.band_hz or [result.frequency_hz]))
     distance = f"range {result.range_m:g} m" if result.range_m else "far field"
@@ -104,8 +112,8 @@ def print_result(result: PhaseCenter) -> None:
     figures = {
         "Antenna": [
             (result.rms_phase_deg, "{:.2f}° rms phase left"),
-            (result.sector_sensitivity_mm, "center moves {:.2f} mm with the sector"),
-            (result.spread_mm, "{:.2f} mm over the band"),
+            (result.sector_sensitivity_mm, "the center moves {:.1f} mm with the sector"),
+            (result.spread_mm, "{:.1f} mm over the band"),
         ],
         "Signal": [
             (result.snr_db, "{:.0f} dB signal to noise"),
@@ -118,5 +126,15 @@ def print_result(result: PhaseCenter) -> None:
     for label, parts in figures.items():
         if shown := [form.format(value) for value, form in parts if value is not None]:
             print_row(label, "; ".join(shown))
+    for number, term in enumerate(result.budget):
+        size = "" if term.u_mm is None else f"{rounded(0, term.u_mm)[1]} mm, "
+        note = f" ({term.note})" if term.note else ""
+        colour = "yellow" if term.u_mm is None else None
+        print_row("" if number else "Budget", f"{term.name}: {size}{term.status}{note}", colour)
+    if result.budget:
+        console.print(
+            "The uncertainty is of this sector and frequency. With others, an antenna's phase "
+            "center may lie millimetres away."
+        )
     for warning in result.warnings:
         print_warning(warning)

@@ -11,7 +11,7 @@ from station.cli.output import console, offset_text, print_result, print_row, pr
 from station.hardware import events
 from station.model.errors import Stopped
 from station.model.summary import Alignment
-from station.model.units import counted, format_duration, format_frequency
+from station.model.units import counted, format_duration, format_frequency, rounded
 from station.runs.schema import REPORT
 
 # Where there is no bar, as in a log file, a line this often shows that the run is alive.
@@ -68,17 +68,18 @@ class Terminal:
                     print_row(name, identity)
                 swept = setup.frequencies_hz
                 band = " to ".join(map(format_frequency, sorted({swept[0], swept[-1]})))
-                print_row("sweep", f"{band}, {swept.size} points; correction {setup.correction}")
+                print_row(
+                    "sweep",
+                    f"{band}, {counted(swept.size, 'point')}; correction {setup.correction}",
+                )
             case events.Notice(text, warning):
                 (print_warning if warning else console.print)(text)
             case events.ScanStarted(number, _, averages) if averages > 1:
                 console.print(f"Scan {number} averages {averages} times, to get below the noise.")
             case events.ScanFinished(number, result):
                 doubt = "" if result.trusted else " (not trusted)"
-                console.print(
-                    f"Scan {number}: {offset_text(result)}; {result.magnitude_mm:.2f} ± "
-                    f"{result.u_mm:.2f} mm off the axis{doubt}"
-                )
+                off = " ± ".join(rounded(result.magnitude_mm, result.u_mm))
+                console.print(f"Scan {number}: {offset_text(result)}; {off} mm off the axis{doubt}")
             case events.MoveStarted(_, targets_mm) if targets_mm:
                 places = ", ".join(f"{name} to {mm:+.2f} mm" for name, mm in targets_mm.items())
                 console.print(f"Move:   {places}")

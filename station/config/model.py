@@ -257,5 +257,6 @@ class Config(TomlTable):
         return {"turntable": self.turntable, **self.stage.axes()}
 
     def analysis_options(self) -> AnalysisOptions:
-        keys = dict(self.analysis) | ({"gate": None} if self.analysis.gate == "off" else {})
+        keys: dict[str, Any] = dict(self.analysis)
+        keys |= {"gate": None} if self.analysis.gate == "off" else {}
         return AnalysisOptions(range_m=self.chamber.range_m, **keys)

@@ -10,6 +10,7 @@ import numpy as np
 from station.config.model import VnaTable
 from station.hardware.context import Context
 from station.model.errors import InputError
+from station.model.measurement import REFLECTION
 from station.model.units import format_frequency
 from station_drivers import LinkError, SweepSetup, Trace, Vna
 
@@ -24,6 +25,8 @@ class Receiver:
     setup: SweepSetup
     #: From one sweep's trigger to the next, as measured.
     period_s: float
+    #: Whether each sweep brings the antenna's reflection.
+    reflects = False
 
     def __init__(self, table: VnaTable, vna: Vna, context: Context, address: str) -> None:
         self.vna = vna
@@ -65,6 +68,13 @@ class Receiver:
         while len(periods) < _TRIAL_SWEEPS and sum(periods) < _LONG_SWEEP_S * _TRIAL_SWEEPS:
             trace = self.sweep_at_rest()
             periods.append(self._context.now() - trace.started_s)
+        self.reflects = REFLECTION in trace.channels
+        if self._table.antenna_port and not self.reflects:
+            self._context.notice(
+                "This analyzer and its set-up give no reflection with each sweep, so "
+                "vna.antenna_port has no effect and the cable is not watched.",
+                warning=True,
+            )
         self.period_s = max(statistics.median_low(periods), 1e-3)
 
     def sweep_at_rest(self) -> Trace:

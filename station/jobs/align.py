@@ -24,14 +24,15 @@ class Loop:
     same_since: int
 
     def expected_time_s(self) -> float:
-        return self.scanner.expected_time_s(self._request()) + self._time_after_scan_s()
+        request = self._request()
+        return self.scanner.expected_time_s(request) + self._time_after_s(request)
 
     def run(self, *, scan_first: bool) -> Ending:
         """Without `scan_first`, the last scan may serve for a move. It never does for a verdict."""
         decision = None if scan_first or not self.history.scans else decide(self.history)
         while True:
             shift_mm = self._move(decision) if isinstance(decision, Move) else (0.0, 0.0)
-            self.scanner.scan(self._request(shift_mm), self._time_after_scan_s())
+            self.scanner.scan(self._request(shift_mm), self._time_after_s)
             self.history = replace(
                 self.history, scans=[*self.history.scans, self.scanner.finished[-1]]
             )
@@ -57,7 +58,6 @@ class Loop:
     def _request(self, shift_mm: tuple[float, float] = (0.0, 0.0)) -> ScanRequest:
         return replace(next_request(self.history, shift_mm), same_since=self.same_since)
 
-    def _time_after_scan_s(self) -> float:
-        if self.history.scans:
-            return 0.0
-        return _TYPICAL_MOVE_S + self.scanner.expected_time_s(self._request(), from_edge=True)
+    def _time_after_s(self, request: ScanRequest) -> float:
+        one_s = _TYPICAL_MOVE_S + self.scanner.expected_time_s(request, from_edge=True)
+        return self.history.scans_to_follow * one_s

@@ -29,6 +29,7 @@ from station.model.units import format_duration, format_frequency
 from station.runs import Run, resuming
 from station.runs.store import Store
 from station.scanning.agreement import Observation
+from station.scanning.budget import hides_echoes
 from station.scanning.planner import ScanRequest
 from station.scanning.scanner import Scanner
 
@@ -149,7 +150,10 @@ class Job:
                 check_span(self.config, span_deg, "span_deg", self.rig.table.limits)
             request = self._request(span_deg)
             request = replace(
-                request, options=replace(request.options, **analysis), averages=averages
+                request,
+                options=replace(request.options, **analysis),
+                averages=averages,
+                may_gate=request.may_gate and "gate" not in analysis,
             )
             self.begin(self.scanner.expected_time_s(request))
             result = self.scanner.scan(request)
@@ -234,13 +238,15 @@ class Job:
         first = resuming.first_valid_scan(resumed) if resumed else len(scans)
         spent = max(resuming.scans_judged(resumed) - first, 0) if resumed else 0
         rules = self.config, self.scanner.tolerance_mm, self.stage.model
-        history = History(*rules, scans[first:], spent, self._ask is not None)
+        blind = hides_echoes(self.rig.receiver.setup.frequencies_hz)
+        history = History(*rules, scans[first:], spent, self._ask is not None, blind)
         same_since = first if self._same_since is None else self._same_since
         return Loop(self.context, self.scanner, self.stage, self._ask, history, same_since)
 
     def _request(self, span_deg: Span | None) -> ScanRequest:
         span_deg = span_deg or self.config.scan.span_deg
-        return ScanRequest(self.config.analysis_options(), span_deg, same_since=self._same_since)
+        options, may_gate = self.config.analysis_options(), self.config.analysis.gate is None
+        return ScanRequest(options, span_deg, same_since=self._same_since, may_gate=may_gate)
 
     def _restore_stage(self, run: Run) -> bool:
         """Finish a broken-off move, or undo homing. Returns whether a new scan is due."""

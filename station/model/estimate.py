@@ -14,7 +14,7 @@ import numpy as np
 
 from station.model.options import AnalysisOptions
 from station.model.pattern import FloatArray
-from station.model.result import Definition, Diagnostics, PhaseCenter
+from station.model.result import NOT_COVERED, BudgetTerm, Definition, Diagnostics, PhaseCenter
 
 _SHARED = [each.name for kind in (Definition, Diagnostics) for each in fields(kind)]
 
@@ -24,6 +24,7 @@ class Flag(StrEnum):
     BAND_INCOMPLETE = "band_incomplete"
     BEAM_CUT_OFF = "beam_cut_off"
     COARSE_STEPS = "coarse_steps"
+    CROSS_CHECK = "cross_check"
     CUT_GEOMETRY = "cut_geometry"
     DOUBTFUL_READING = "doubtful_reading"
     DRIFT_UNKNOWN = "drift_unknown"
@@ -42,6 +43,7 @@ class Flag(StrEnum):
     THREE_ANGLES = "three_angles"
     UNEXPLAINED_PHASE = "unexplained_phase"
     UNSTABLE = "unstable"
+    WEAK_REFLECTION = "weak_reflection"
 
 
 class Concern(NamedTuple):
@@ -64,6 +66,8 @@ class Estimate(Diagnostics, Definition):
     point_mm: FloatArray
     #: The point's covariance in mm², by source of error.
     budget: Mapping[str, FloatArray]
+    #: For a scan, what is known of each source. Their sizes are in `budget`.
+    terms: tuple[BudgetTerm, ...] = ()
     concerns: tuple[Concern, ...] = ()
     by_frequency: tuple[Estimate, ...] = field(default=(), repr=False)
     #: Kept from the fit, so that a further source of error needs no second one.
@@ -75,9 +79,12 @@ class Estimate(Diagnostics, Definition):
         cross = result.correlation_xy * result.u_x_mm * result.u_y_mm
         concerns = [Concern(flag, "") for flag in Flag if flag in result.flags]
         concerns += [Concern(None, text, not result.trusted) for text in ("", *result.warnings)]
+        covariance = np.array([[result.u_x_mm**2, cross], [cross, result.u_y_mm**2]])
+        shares = {term.name: term.u_mm**2 for term in result.budget if term.u_mm} or {"noise": 1.0}
         return cls(
             point_mm=np.array([result.x_mm, result.y_mm]),
-            budget={"all": np.array([[result.u_x_mm**2, cross], [cross, result.u_y_mm**2]])},
+            budget={name: covariance * s / sum(shares.values()) for name, s in shares.items()},
+            terms=result.budget,
             concerns=tuple(concerns),
             **_shared(result),
         )
@@ -90,6 +97,13 @@ class Estimate(Diagnostics, Definition):
     def u_mm(self) -> float:
         """No direction's standard uncertainty is larger than this."""
         return math.sqrt(self.covariance_mm2.trace())
+
+    def term_mm(self, name: str) -> float:
+        return math.sqrt(self.budget[name].trace()) if name in self.budget else 0.0
+
+    @property
+    def not_covered(self) -> tuple[str, ...]:
+        return tuple(term.name for term in self.terms if term.status == NOT_COVERED)
 
     @property
     def in_plane_mm(self) -> complex:
@@ -132,6 +146,10 @@ class Estimate(Diagnostics, Definition):
             warnings=self.warnings,
             flags=tuple(dict.fromkeys(each.flag.value for each in self.concerns if each.flag)),
             trusted=self.trusted,
+            budget=tuple(
+                term if term.status == NOT_COVERED else replace(term, u_mm=self.term_mm(term.name))
+                for term in self.terms
+            ),
             by_frequency=tuple(row.result() for row in self.by_frequency),
             **_shared(self),
         )

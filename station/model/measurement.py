@@ -12,6 +12,8 @@ MAIN_CHANNEL = "main"
 #: The second polarization, along the table's axis. The main channel is then the one across it:
 #: for a sphere in a file, they are E_phi and E_theta.
 CROSS_CHANNEL = "cross"
+#: The channel that holds the antenna's own reflection, seen through its cable.
+REFLECTION = "reflection"
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,6 +25,9 @@ class Definition:
     gate_ns: tuple[float, float] | None = None
 
 
+MEASURED, STATED, NOT_COVERED = "measured", "stated", "not covered"
+
+
 @dataclass(frozen=True)
 class BudgetTerm:
     """One source of error."""
@@ -84,6 +87,11 @@ class PhaseCenter(Diagnostics, Definition):
     def u_mm(self) -> float:
         """No direction's standard uncertainty is larger than this."""
         return math.hypot(self.u_x_mm, self.u_y_mm)
+
+    @property
+    def not_covered(self) -> tuple[str, ...]:
+        """The names of the budget's terms that the uncertainty leaves out."""
+        return tuple(term.name for term in self.budget if term.status == NOT_COVERED)
 
     def _repr_html_(self) -> str:
         return views.notebook_html(self)

@@ -13,6 +13,8 @@ HERTZ_PER = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _METRES_PER = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
 #: A bare frequency from here up can only be in hertz; below, it may be MHz or GHz.
 LEAST_BARE_HZ = 1e6
+#: No uncertainty is shown as less than this.
+_FINEST = 0.001
 
 _QUANTITY = re.compile(r"\+?((?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,3})?)\s*([a-z]*)", re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
@@ -69,3 +71,13 @@ def _parse(
     if not unit and value < least_bare:
         raise InputError(f"The {kind} {text!r} has no unit. Add one, like {examples}.")
     return value
+
+
+def rounded(value: float, u: float, sign: str = "") -> tuple[str, str]:
+    """A figure and its uncertainty, both to the last digit that the uncertainty supports.
+
+    That is its first, or its second after a 1 or a 2; and never finer than a thousandth.
+    """
+    u = max(u, _FINEST)
+    digits = min(max(-math.floor(math.log10(u / 3)), 0), 3) if math.isfinite(u) else 0
+    return f"{value:{sign}z.{digits}f}", f"{u:.{digits}f}"

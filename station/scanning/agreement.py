@@ -55,6 +55,8 @@ class Observation:
     pattern: Pattern
     #: The run's time of each sample, for a scan of the present attempt.
     times_s: FloatArray | None = None
+    #: The cable's phase that has been taken out of each sample.
+    cable_rad: FloatArray | None = None
 
     @property
     def noise(self) -> float:
@@ -192,6 +194,7 @@ def seam(
         drifted = (
             math.radians(scan.estimate.drift_deg_per_min or 0) / 60 * (seam_s - times_s.mean())
         )
+        drifted += 0.0 if scan.cable_rad is None else float(scan.cable_rad[near].mean())
         return np.asarray(
             scan.centered(rows, curvature)[1][:, near].mean(axis=1) * cmath.exp(1j * drifted)
         )

@@ -1,4 +1,4 @@
-"""From a scan's raw sweeps to its measurement and its estimate, drift and delay removed."""
+"""From a scan's raw sweeps to its measurement and its estimate, cable, drift and delay removed."""
 
 import math
 from dataclasses import replace
@@ -11,12 +11,14 @@ from station.analysis.geometry import wavenumber_per_mm
 from station.model.errors import InputError
 from station.model.estimate import Concern, Estimate, Flag, Sensitivity
 from station.model.kinematics import TABLE
-from station.model.measurement import MAIN_CHANNEL, Measurement
+from station.model.measurement import MAIN_CHANNEL, REFLECTION, Measurement
 from station.model.options import AnalysisOptions
 from station.model.pattern import FloatArray
 from station.model.result import PhaseCenter
 from station.scanning.agreement import Observation
-from station.scanning.legs import legs_of
+from station.scanning.budget import stated_mm2, terms_of
+from station.scanning.cable import CableWatch, watch_cable
+from station.scanning.legs import MeasuredLeg, legs_of
 from station.scanning.record import ScanRecord
 from station.scanning.revisits import fit_revisits
 
@@ -29,6 +31,17 @@ class CorrectedScan:
         self._record, self._legs = record, legs_of(record)
         if not (legs := self._legs):
             raise InputError("The scan holds no usable sweeps. Measure again.")
+        channels = MAIN_CHANNEL, *record.sweeps[0].channels
+        #: The cable's phase; or why the reflection does not give it; or None without one.
+        self.cable: CableWatch | str | None = None
+        if REFLECTION in channels:
+            reflections = [leg.channels[:, channels.index(REFLECTION)] for leg in legs]
+            self.cable = watch_cable(record.frequencies_hz, np.concatenate(reflections))
+        if isinstance(self.cable, CableWatch):
+            carried = np.array([name != REFLECTION for name in channels])
+            legs = _turned_back(
+                legs, self.cable.at(record.frequencies_hz)[:, None] * carried[:, None]
+            )
         self._revisits = revisits = fit_revisits(legs, record.frequencies_hz)
         motions = [leg.motion(revisits.delay_s if revisits else 0.0) for leg in legs]
         angles, self._speeds = (np.concatenate(series) for series in zip(*motions, strict=True))
@@ -42,7 +55,6 @@ class CorrectedScan:
             name: np.concatenate([np.full(leg.times_s.size, leg.positions[name]) for leg in legs])
             for name in legs[0].positions
         }
-        channels = MAIN_CHANNEL, *record.sweeps[0].channels
         self.measurement = Measurement(
             {TABLE: angles, **others}, record.frequencies_hz, values, channels, times_s
         )
@@ -52,7 +64,9 @@ class CorrectedScan:
         return self.estimate(AnalysisOptions(**keywords)).result()
 
     def observation(self, options: AnalysisOptions) -> Observation:
-        return Observation(self.estimate(options), self.pattern, self.measurement.times_s)
+        found, cable = self.estimate(options), self.cable
+        cable_rad = cable.at(found.frequency_hz)[:, 0] if isinstance(cable, CableWatch) else None
+        return Observation(found, self.pattern, self.measurement.times_s, cable_rad)
 
     def estimate(self, options: AnalysisOptions) -> Estimate:
         sweeps, revisits = self._record.sweeps, self._revisits
@@ -64,17 +78,31 @@ class CorrectedScan:
         if revisits is None:
             text = "No angle was measured twice, so the drift is unknown. Scan again."
             return found.with_concerns([Concern(Flag.DRIFT_UNKNOWN, text, fatal=True)])
-        terms = {}
+        terms, angles_deg, flex_rad = {}, self.pattern.angles_deg, None
+        if isinstance(cable := self.cable, CableWatch):
+            flex_rad = cable.flex_rad(angles_deg, self._from_middle_s)
+            flex_rad *= found.frequency_hz / cable.middle_hz
+        elif cable:
+            found = found.with_concerns([Concern(Flag.WEAK_REFLECTION, cable)])
         if found.trusted and (sensitivity := found.sensitivity):
             per_rate = -sensitivity.per_phase_rad @ self._from_middle_s
             per_delay = sensitivity.per_angle_deg @ self._speeds
             shifts = revisits.errors(found.frequency_hz) @ np.array([per_rate, per_delay])
             terms = {"drift": shifts.T @ shifts, "timing": self._timing_mm2(found, sensitivity)}
+            terms |= stated_mm2(self._record, found, sensitivity, angles_deg)
+            if isinstance(cable, CableWatch) and flex_rad is not None:
+                missed_mm = cable.doubt * sensitivity.per_phase_rad @ flex_rad
+                terms["cable"] = np.outer(missed_mm, missed_mm)
+        flex_deg = None if flex_rad is None else math.degrees(np.ptp(flex_rad))
+        found = replace(found, terms=terms_of(self._record, found, flex_deg))
 
         def widened(each: Estimate) -> Estimate:
             return replace(
                 each,
-                budget={**each.budget, **terms},
+                budget={
+                    **each.budget,
+                    **{n: t + each.budget.get(n, 0.0) for n, t in terms.items()},
+                },
                 drift_deg_per_min=60 * math.degrees(float(revisits.rate(each.frequency_hz))),
                 delay_ms=1000 * revisits.delay_s if revisits.measured_delay else None,
             )
@@ -108,3 +136,12 @@ class CorrectedScan:
             np.add.at(per_reading, before + 1, per_second * share)
             covariance += leg.jitter_s**2 * per_reading.T @ per_reading
         return covariance
+
+
+def _turned_back(legs: list[MeasuredLeg], phase_rad: FloatArray) -> list[MeasuredLeg]:
+    """`phase_rad` is [sample, channel, frequency], through all the legs."""
+    parts = np.split(phase_rad, np.cumsum([leg.times_s.size for leg in legs])[:-1])
+    return [
+        replace(leg, channels=leg.channels * np.exp(-1j * part))
+        for leg, part in zip(legs, parts, strict=True)
+    ]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from functools import partial
 
+from station.config import Config
 from station.hardware.context import MOST_TRIES, Context
 from station.hardware.events import Reading, Sweep
 from station.hardware.leash import LEAD_S
@@ -24,10 +25,16 @@ _HOP_DEG = 10.0
 
 class Executor:
     def __init__(
-        self, context: Context, rig: Rig, request: ScanRequest, coverage: Coverage, settle_s: float
+        self, config: Config, context: Context, rig: Rig, request: ScanRequest, coverage: Coverage
     ) -> None:
-        setup = rig.receiver.setup
-        self.record = ScanRecord(setup.frequencies_hz, setup.sweep_time_s, setup.window)
+        setup, table, settle_s = rig.receiver.setup, config.turntable, config.scan.settle_s
+        self.record = ScanRecord(
+            setup.frequencies_hz,
+            setup.sweep_time_s,
+            setup.window,
+            accuracy_deg=table.accuracy_deg,
+            runout_mm=table.runout_mm,
+        )
         self._context, self._table, self._receiver = context, rig.table, rig.receiver
         self._request, self._coverage, self._settle_s = request, coverage, settle_s
         self._others = {n: at for n, at in rig.positions().items() if n != rig.table.name}

@@ -1,14 +1,14 @@
 """Which angles to scan, how finely and how fast. Pure: it sees no rig, and moves nothing."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from station.analysis.geometry import LIGHT_MM_PER_S
 from station.config.model import ScanTable
-from station.model.estimate import Estimate, Flag
+from station.model.estimate import Estimate, Flag, Scan
 from station.model.options import AnalysisOptions
 from station.model.scan_plan import Dynamics, Leg, Pace, ScanPlan, Span
 from station.scanning.coverage import Coverage
@@ -42,6 +42,10 @@ class ScanRequest:
     same_since: int | None = None
     #: Whether the stage is likely to move on the result.
     before_move: bool = False
+    #: Whether a time gate may be used though the options ask for none.
+    may_gate: bool = False
+    #: Gives the scan's estimate in the light of other scans.
+    revise: Callable[[Scan], Estimate] | None = None
 
 
 @dataclass(frozen=True)

@@ -14,3 +14,6 @@ class ScanRecord:
     window: tuple[float, float]
     sweeps: list[Sweep] = field(default_factory=list)
     readings: list[Reading] = field(default_factory=list)
+    #: The table's errors as its configuration states them.
+    accuracy_deg: float | None = None
+    runout_mm: float | None = None

@@ -153,10 +153,12 @@ def test_too_much_noise_ends_with_advice_and_no_hunting():
     assert "vna.power_dbm" in end.message
 
 
-def test_an_ungated_echo_is_named_and_a_gated_one_is_harmless():
+def test_an_echo_is_gated_unasked_and_named_where_that_is_forbidden():
     echo = FAST | {"simulation.echo_db": -15}
-    assert "analysis.gate" in aligned(echo).message
-    assert_centered(aligned(echo | {"analysis.gate": "auto"}), most_scans=3)
+    assert "analysis.gate" in aligned(echo | {"analysis.gate": "off"}).message
+    unasked = aligned(echo)
+    assert_centered(unasked, most_scans=3)
+    assert unasked.result.gate_ns
 
 
 def test_a_sure_lateral_offset_carries_no_axial_guess_with_it(tmp_path):

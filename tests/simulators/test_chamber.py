@@ -101,7 +101,7 @@ def test_transmission_is_reciprocal_and_reflection_ignores_the_table():
         assert sweep(rig, parameter="S11") == pytest.approx(reflection)
         assert sweep(rig, parameter="S12") == pytest.approx(sweep(rig))
         assert sweep(rig, parameter="S43") == pytest.approx(sweep(rig))
-    assert np.abs(reflection) == pytest.approx(0.15)
+    assert np.abs(reflection) == pytest.approx(10 ** (-16.5 / 20))
 
 
 def test_a_conjugated_receiver_and_a_reversed_table():
