@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,13 +11,14 @@ from station.cli.file_options import FileOptions, Plane
 from station.cli.option_groups import with_option_group
 from station.cli.output import (
     console,
-    offset_text,
     print_json,
     print_result,
     print_row,
     print_warning,
 )
 from station.cli.rig_options import Json
+from station.cli.sphere import load_sphere, point_text, print_result_3d
+from station.model.errors import InputError
 from station.model.units import format_frequency
 
 if TYPE_CHECKING:
@@ -26,8 +28,25 @@ _FREQUENCY_ROWS = 5
 
 
 @with_option_group
-def analyze(file: FileOptions, as_json: Json = False) -> None:
+def analyze(
+    file: FileOptions,
+    as_json: Json = False,
+    three_d: Annotated[
+        bool, typer.Option("--3d", help="The point in space, from a sphere or several cuts.")
+    ] = False,
+    own_phase: Annotated[
+        bool, typer.Option("--own-phase", help="With --3d: each cut has its own phase constant.")
+    ] = False,
+    flip: Annotated[
+        bool, typer.Option("--flip", help="With --3d: find the table's zero and the axes' gap.")
+    ] = False,
+) -> None:
     """Find the phase center in a pattern file, a folder of sweeps or a stored run."""
+    if three_d:
+        _analyze_3d(file, as_json, own_phase=own_phase, flip=flip)
+        return
+    if own_phase or flip:
+        raise InputError(f"--{'flip' if flip else 'own-phase'} compares several cuts. Add --3d.")
     loaded = file.load()
     if not as_json:
         print_source(loaded.pattern.source)
@@ -43,7 +62,21 @@ def analyze(file: FileOptions, as_json: Json = False) -> None:
         raise typer.Exit(1)
 
 
-def print_source(source: dict[str, str]) -> None:
+def _analyze_3d(file: FileOptions, as_json: bool, **keywords: bool) -> None:
+    sphere = load_sphere(file)
+    if not as_json:
+        print_source(sphere.measurement.source)
+    result = sphere.analyze(**keywords)
+    if as_json:
+        print_json(result.to_dict() | {"source": dict(sphere.measurement.source)})
+    else:
+        print_result_3d(result, in_model="frame" in sphere.measurement.source)
+        _print_sweep(result)
+    if not result.trusted:
+        raise typer.Exit(1)
+
+
+def print_source(source: Mapping[str, str]) -> None:
     console.print(f"Read {source['file']}")
     for key, text in source.items():
         if key != "file" and text:
@@ -78,4 +111,4 @@ def _print_other(other: Plane, first: PhaseCenter) -> None:
 
 def _brief(result: PhaseCenter) -> str:
     doubt = "" if result.trusted else "  NOT TO BE TRUSTED"
-    return f"{offset_text(result)}, over ±{result.sector_deg:.1f}°{doubt}"
+    return f"{point_text(result)}, over ±{result.sector_deg:.1f}°{doubt}"

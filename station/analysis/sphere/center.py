@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
 from station.analysis.center import nearest_row
 from station.analysis.geometry import curvature_per_mm, wavenumber_per_mm
@@ -18,7 +17,7 @@ from station.analysis.sphere.cone import plane_centers
 from station.analysis.sphere.copolar import Lobe, ludwig3, rough_lobe, strongest
 from station.analysis.sphere.cuts import Cuts
 from station.analysis.sphere.fitting import Fit, Problem, State
-from station.analysis.sphere.space import POLE, flattened
+from station.analysis.sphere.space import POLE, across, flattened
 from station.analysis.sphere.start import first_point
 from station.model.errors import InputError
 from station.model.estimate import Concern, Estimate, Flag, Sensitivity
@@ -263,7 +262,7 @@ def prepare(
         sector_rad=sector_rad,
         stated_beam=stated is not None,
         by_power=options.weights == "power",
-        polarization=weights,
+        polarization=None if weights is None else weights @ across(lobe.beam),
         own_phase=own_phase or own_level,
         own_level=own_level,
         flip=flip,
@@ -332,8 +331,10 @@ def _direction(beam_deg: float) -> FloatArray:
 
 
 def _spread_mm(rows: Sequence[Estimate]) -> float | None:
-    points = [row.point_mm for row in rows if row.trusted]
-    return float(pdist(np.array(points)).max()) if len(points) > 1 else None
+    points = np.array([row.point_mm for row in rows if row.trusted])
+    if len(points) < 2:
+        return None
+    return float(max(np.linalg.norm(points - point, axis=1).max() for point in points))
 
 
 def _check_options(options: AnalysisOptions) -> None:

@@ -16,8 +16,8 @@ from station.model.result_3d import Estimate3D
 _LOW_SNR_DB, _NO_SNR_DB = 25.0, 13.0
 #: Degrees rms left by the fit: more than a usable antenna shows, and too much to have a center.
 _ROUGH_PHASE_DEG, _WILD_PHASE_DEG = 15.0, 25.0
-#: A phase that swings this far from its mean has turned over in a null.
-_NULL_SWING_DEG = 120.0
+#: The share of the weight beyond a null at which half a turn there adds about 2° rms.
+_BEYOND_NULL = 1e-4
 #: The share of its sector that a scan covers if it is whole, and below which it is another point.
 _WHOLE_SECTOR, _LEAST_SECTOR_SHARE = 0.99, 0.85
 #: Three planes, evenly spread, see an astigmatism however it is turned. Wider gaps do not.
@@ -111,7 +111,7 @@ def _coverage(result: Estimate3D, fit: Fit) -> Iterator[Concern]:
 
 def _phase(result: Estimate3D, fit: Fit) -> Iterator[Concern]:
     rms_deg = math.degrees(fit.look.rms_rad)
-    if math.degrees(fit.look.swing_rad) > _NULL_SWING_DEG:
+    if fit.look.beyond_null > _BEYOND_NULL:
         text = (
             "The cone holds a null, where the phase turns over. Use a sector under "
             f"{min(math.degrees(fit.state.lobe_rad), 0.8 * result.sector_deg):.3g}°."

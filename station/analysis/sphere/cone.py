@@ -55,8 +55,8 @@ class Look(NamedTuple):
     #: The turn of the cone's axis toward its centroid, along the two vectors across it.
     turn_rad: FloatArray
     rms_rad: float
-    #: The phase's furthest swing from its mean.
-    swing_rad: float
+    #: The share of the weight that lies beyond a null, where the phase has turned over.
+    beyond_null: float
     peak: float
     #: The shift and the turn, [5, polynomial], are the real part of this × a change in the series.
     gradient: ComplexArray
@@ -80,6 +80,7 @@ def look(
     jacobian = np.linalg.pinv((offsets * weights) @ offsets.T) @ offsets * weights
     shift = jacobian @ phase
     left = phase - shift @ offsets
+    turns = np.abs(np.diff(phase.reshape(-1, _SPOKES), axis=0))
 
     flat, share = np.array([places.real, places.imag]), area * power / (area @ power)
     outward = np.array([_AROUND.real, _AROUND.imag])
@@ -99,7 +100,7 @@ def look(
         shift / field.wavenumber,
         steer.sum(axis=1),
         float(np.sqrt(weights @ left**2)),
-        float(np.abs(left).max()),
+        float(weights[_SPOKES:] @ np.logical_or.accumulate(turns > np.pi / 2).ravel()),
         float(power.max()),
         gradient,
     )

@@ -15,7 +15,7 @@ from station.analysis.sphere.space import flattened
 from station.model.pattern import ComplexArray, FloatArray, IndexArray
 
 #: The degree that follows the top of a lobe, what each lobe's half width adds, and the most.
-_LEAST_DEGREE, _DEGREE_PER_LOBE, _MOST_DEGREE = 8, 5, 24
+_LEAST_DEGREE, _DEGREE_PER_LOBE, _MOST_DEGREE = 8, 6, 24
 #: A term is left out if the samples see less than this of it, beyond what lower orders explain.
 #: Orders 0 and 1 hold the point itself, and are kept while they can be told apart at all.
 _LEAST_SEEN, _LEAST_SEEN_LOW = 0.2, 0.01
@@ -48,8 +48,8 @@ class Disc:
         places = flattened(directions, beam) / radius_rad
         rows = np.flatnonzero(np.abs(places) <= 1 + 1e-9)
         count = 2 * radius_rad / step_rad + 1
-        # Above twice the root of their number, a polynomial swings between even samples.
-        stable = min(2 * np.sqrt(count) + 1, count - 2)
+        # Above a few times the root of their number, a polynomial swings between even samples.
+        stable = min(2.6 * np.sqrt(count), count - 2)
         needed = _LEAST_DEGREE + _DEGREE_PER_LOBE * radius_rad / min(lobe_rad, 1.0)
         degree = int(np.clip(min(stable, needed), 2, _MOST_DEGREE))
         polynomials, orders = _zernike(places[rows], degree)

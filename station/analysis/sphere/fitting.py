@@ -14,7 +14,7 @@ from station.analysis.sphere.copolar import ludwig3
 from station.analysis.sphere.cuts import Cuts
 from station.analysis.sphere.disc import Disc, times
 from station.analysis.sphere.range_errors import Unknowns, by_cut, fitted
-from station.analysis.sphere.space import flattened, inside_range
+from station.analysis.sphere.space import across, flattened, inside_range
 from station.model.pattern import ComplexArray, FloatArray
 
 _MOST_ROUNDS, _MOST_STEPS = 12, 20
@@ -38,7 +38,7 @@ class Problem:
     sector_rad: float | None
     stated_beam: bool
     by_power: bool
-    #: The weights of the two Ludwig-3 components. None where there is one channel.
+    #: The co-polar vector on the beam, [x y z]. None where there is one channel.
     polarization: ComplexArray | None
     own_phase: bool
     own_level: bool
@@ -77,7 +77,8 @@ def copolar(problem: Problem, state: State, values: ComplexArray) -> ComplexArra
         return np.asarray(values[0] * state.gains[state.cuts.number])
     directions = state.cuts.sight(state.point_mm, problem.curvature).directions
     both = ludwig3(state.cuts, values, directions, state.beam)
-    return np.asarray(problem.polarization @ both * state.gains[state.cuts.number])
+    weights = across(state.beam) @ problem.polarization
+    return np.asarray(weights / np.linalg.norm(weights) @ both * state.gains[state.cuts.number])
 
 
 def fit_frequency(problem: Problem, state: State, values: ComplexArray, wavenumber: float) -> Fit:

@@ -9,7 +9,6 @@ import numpy as np
 from station.analysis.center import nearest_row
 from station.analysis.sphere.center import check_request, prepare
 from station.analysis.sphere.space import POLE, raised
-from station.model.errors import InputError
 from station.model.measurement import Measurement
 from station.model.options import AnalysisOptions
 from station.model.pattern import FloatArray
@@ -17,8 +16,8 @@ from station.model.result_3d import PhaseCenter3D
 
 #: The phase is unwrapped from the axis outward in steps of this size.
 _FINE_STEP_DEG = 1.0
-#: Parallax may take this share off a scan that just reaches the last angle.
-_SHORT_BY = 0.02
+#: A scan stands for so much beyond its end.
+_SHORT_BY_DEG = 0.5
 
 
 def phase_variations(
@@ -30,7 +29,10 @@ def phase_variations(
     component: str | None = None,
 ) -> FloatArray:
     """[roll, angle from the roll axis]: the path in millimetres by which the wave seems to come
-    from further away than the result's point, beyond what it does on the axis."""
+    from further away than the result's point, beyond what it does on the axis.
+
+    Angles beyond the scan are left out.
+    """
     widest_deg = float(angles_deg.max())
     options = AnalysisOptions(range_m=result.range_m, sector_deg=widest_deg, beam_deg=0.0)
     check_request(measurement, options)
@@ -39,11 +41,7 @@ def phase_variations(
     setup = prepare(measurement, options, row, component)
     point_mm = np.array([result.x_mm, result.y_mm, result.z_mm])
     fit = setup.fit(setup.lined_up(replace(setup.first, point_mm=point_mm), row), row)
-    if fit.sector_rad < (1 - _SHORT_BY) * fit.wanted_rad:
-        raise InputError(
-            f"The pattern reaches {np.degrees(fit.sector_rad):.3g}° from the axis, not "
-            f"{widest_deg:g}°. Scan further, or ask for less."
-        )
+    angles_deg = angles_deg[angles_deg <= np.degrees(fit.sector_rad) + _SHORT_BY_DEG]
     fine_deg = np.union1d(np.arange(0, widest_deg, _FINE_STEP_DEG), angles_deg)
     places = np.outer(np.exp(1j * np.radians(rolls_deg)), np.radians(fine_deg))
     seen = fit.field.seen(point_mm, raised(places, POLE)).reshape(places.shape)

@@ -1,0 +1,123 @@
+"""A file's options in three dimensions, and the point in words."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from station.cli.file_options import _READING, FileOptions
+from station.cli.output import console, offset_text, print_row, print_warning
+from station.model.errors import InputError
+from station.model.units import format_frequency
+
+if TYPE_CHECKING:
+    from station.model.measurement import Measurement
+    from station.model.result import PhaseCenter
+    from station.model.result_3d import PhaseCenter3D
+
+_MOST_PLANES = 4
+
+
+@dataclass(frozen=True)
+class Sphere:
+    measurement: Measurement
+    #: Keywords of `find_phase_center_3d` from the command line.
+    given: dict[str, Any]
+
+    def analyze(self, **keywords: Any) -> PhaseCenter3D:
+        from station.analysis import find_phase_center_3d
+
+        try:
+            return find_phase_center_3d(self.measurement, **self.given | keywords)
+        except InputError as error:
+            raise InputError(f"{self.measurement.source['file']}: {error}") from None
+
+
+def load_sphere(file: FileOptions) -> Sphere:
+    from station.analysis.sphere.copolar import POLARIZATIONS
+    from station.formats.spheres import read_sphere
+    from station.runs import is_run
+
+    if is_run(file.path):
+        raise InputError(
+            f"{file.path} is a run, whose scans are single cuts. Three dimensions need a file "
+            "with a sphere, or with cuts at two or more rolls."
+        )
+    given = file._analysis_options()
+    for flag, refused in (
+        ("--method", given.pop("method", "fit") != "fit"),
+        ("--gate", given.pop("gate", None)),
+        ("--band", given.pop("band_hz", None)),
+        ("--scan", file.scan is not None),
+    ):
+        if refused:
+            raise InputError(f"{flag} is for single cuts. Leave it out in three dimensions.")
+    reading = {name: value for name in _READING if (value := getattr(file, name))}
+    reading = {k: ",".join(v) if isinstance(v, list) else v for k, v in reading.items()}
+    # A polarization is made from both of the file's components, whichever they are.
+    polarized = str(file.component).lower() in (*POLARIZATIONS, "co")
+    reading["frequency_hz"] = given.get("frequency_hz")
+    if polarized:
+        measurement = read_sphere(file.path, **reading | {"component": None})
+        if len(measurement.channels) > 1:
+            return Sphere(measurement, given | {"component": file.component})
+    return Sphere(read_sphere(file.path, **reading), given)
+
+
+def point_text(result: PhaseCenter) -> str:
+    from station.model.result_3d import PhaseCenter3D
+
+    if not isinstance(result, PhaseCenter3D):
+        return offset_text(result)
+    digits = 2 if min(result.u_x_mm, result.u_y_mm, result.u_z_mm) >= 0.0095 else 3
+    return ", ".join(
+        f"{name} {value:+z.{digits}f} ± {max(u, 0.001):.{digits}f} mm"
+        for name, value, u in (
+            ("x", result.x_mm, result.u_x_mm),
+            ("y", result.y_mm, result.u_y_mm),
+            ("z", result.z_mm, result.u_z_mm),
+        )
+    )
+
+
+def print_result_3d(result: PhaseCenter3D, *, in_model: bool) -> None:
+    doubt = "" if result.trusted else "  NOT TO BE TRUSTED"
+    style = "bold" if result.trusted else "bold red"
+    console.print(f"Phase center: {point_text(result)} (standard uncertainty){doubt}", style=style)
+    if in_model:
+        print_row(
+            "In the file", "x {:+z.2f} mm, y {:+z.2f} mm, z {:+z.2f} mm".format(*result.model_mm)
+        )
+    print_row(
+        "Offset",
+        f"{result.distance_mm:.2f} mm from the origin, {result.magnitude_mm:.2f} mm from the "
+        "table's axis",
+    )
+    print_row(
+        "Beam",
+        f"{result.beam_deg:z.1f}° toward y and {result.beam_elevation_deg:z.1f}° toward z; "
+        f"{result.polarization}",
+    )
+    distance = f"range {result.range_m:g} m" if result.range_m else "far field"
+    at = format_frequency(result.frequency_hz)
+    print_row("Defined by", f"fit, cone of ±{result.sector_deg:.1f}°, {at}, {distance}")
+    planes = sorted(result.planes, key=lambda plane: plane.axial_mm)
+    shown = result.planes if len(planes) <= _MOST_PLANES else (planes[0], planes[-1])
+    ends = "" if len(shown) == len(planes) else f", the furthest apart of {len(planes)}"
+    centers = ", ".join(f"{each.axial_mm:+z.2f} mm at {each.roll_deg:g}°" for each in shown)
+    print_row("Planes", f"along the beam, {centers}{ends}")
+    print_row(
+        "Antenna",
+        f"{result.astigmatism_mm:.2f} mm of astigmatism; {result.rms_phase_deg:.2f}° rms phase "
+        f"left; center moves {result.sector_sensitivity_mm:.2f} mm with the sector",
+    )
+    if result.table_zero_deg is not None:
+        print_row(
+            "Flip test",
+            f"table's zero {result.table_zero_deg:+z.3f} ± {result.u_table_zero_deg:.3f}°, gap "
+            f"between the axes {result.axis_gap_mm:+z.2f} ± {result.u_axis_gap_mm:.2f} mm; "
+            "both corrected for",
+        )
+    print_row("Signal", f"{result.snr_db:.0f} dB signal to noise; only noise is in the uncertainty")
+    for warning in result.warnings:
+        print_warning(warning)
