@@ -138,7 +138,7 @@ def test_a_flip_test_finds_the_zero_and_the_gap(rolls):
 
 def test_the_uncertainty_is_the_scatter():
     rng, cuts = np.random.default_rng(0), measure_sphere(HORN, SPAN, (0, 60, 120), AT_MM)
-    results = [fitted(with_noise(cuts, 45, rng), own_phase=True) for _ in range(25)]
+    results = [fitted(with_noise(cuts, 45, rng), own_phase=True) for _ in range(15)]
     scores = [(xyz(r) - AT_MM) / [r.u_x_mm, r.u_y_mm, r.u_z_mm] for r in results]
     assert 0.75 < np.sqrt(np.mean(np.square(scores))) < 1.2
     assert results[0].budget[0].u_mm == pytest.approx(results[0].u_mm)

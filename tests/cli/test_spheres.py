@@ -123,7 +123,7 @@ def lopsided(theta, phi, frequency):
 def test_midgard_reads_the_antex_and_it_gives_back_the_phase(tmp_path, capsys):
     parsers = pytest.importorskip("midgard.parsers")
     zeniths, azimuths, reference = np.arange(0, 91, 5), np.arange(0, 361, 5), (3, -4, -30)
-    sphere = measure_sphere(lopsided, zeniths, azimuths[::3], AT_MM, (L2_HZ, L1_HZ), range_m=None)
+    sphere = measure_sphere(lopsided, zeniths, azimuths[::2], AT_MM, (L2_HZ, L1_HZ), range_m=None)
     file, out = FileOptions(saved(tmp_path, sphere, "patch.ffd")), tmp_path / "patch.atx"
     assert export_sphere(file, out, None, reference="3,-4,-30", as_json=True)
     assert json.loads(capsys.readouterr().out.splitlines()[-1])["format"] == "antex"

@@ -17,7 +17,7 @@ from station.analysis.sphere.cone import plane_centers
 from station.analysis.sphere.copolar import Lobe, ludwig3, rough_lobe, strongest
 from station.analysis.sphere.cuts import Cuts
 from station.analysis.sphere.fitting import Fit, Problem, State
-from station.analysis.sphere.space import POLE, across, flattened
+from station.analysis.sphere.space import POLE, across, angles_from
 from station.analysis.sphere.start import first_point
 from station.model.errors import InputError
 from station.model.estimate import Concern, Estimate, Flag, Sensitivity
@@ -125,9 +125,9 @@ def check_cuts(
     table, roll = np.meshgrid(np.array(angles_deg, float), np.array(rolls_deg, float))
     cuts = Cuts.of({TABLE: table.ravel(), ROLL: roll.ravel()})
     beam = POLE if options.beam_deg is None else _direction(options.beam_deg)
-    angles = np.abs(flattened(cuts.probe[0], beam))
+    angles = angles_from(cuts.probe[0], beam)
     sector_rad = min(math.radians(options.sector_deg or 180), cuts.room_rad(angles), np.pi / 2)
-    cuts.require_point(cuts.probe[0], beam, sector_rad)
+    cuts.require_point(angles, cuts.probe[0], beam, sector_rad)
     if flip:
         cuts.require_flip(angles <= sector_rad)
 
@@ -182,7 +182,7 @@ class Setup:
             frequency_hz=float(self.measurement.frequencies_hz[row]),
             method="fit",
             range_m=self.options.range_m and float(self.options.range_m),
-            snr_db=float(10 * np.log10(fit.look.peak / max(noise, 1e-20 * fit.look.peak))),
+            snr_db=float(10 * np.log10(fit.peak / max(noise, 1e-20 * fit.peak))),
             rms_phase_deg=math.degrees(fit.look.rms_rad),
             sector_sensitivity_mm=fitting.sector_sensitivity_mm(problem, fit),
             polarization=self.polarization,
@@ -236,7 +236,7 @@ def prepare(
         values, power = values[:, kept], power[kept] * np.abs(gains[cuts.number]) ** 2
         concerns += note
     lobe = rough_lobe(cuts, power, stated)
-    angles = np.abs(flattened(cuts.probe[0], lobe.beam))
+    angles = angles_from(cuts.probe[0], lobe.beam)
     sector_rad = None if options.sector_deg is None else math.radians(options.sector_deg)
     cone_rad = min(sector_rad or min(lobe.half_rad, np.pi / 3), cuts.room_rad(angles))
     _require_cuts(cuts, lobe, cone_rad, kept)
@@ -249,7 +249,7 @@ def prepare(
         )
     name, weights = "as measured", None
     if not single:
-        both = ludwig3(cuts, values, cuts.probe[0], lobe.beam)[:, angles <= cone_rad]
+        both = ludwig3(*cuts.probe, values, cuts.probe[0], lobe.beam)[:, angles <= cone_rad]
         name, weights = strongest(both, component)
         if np.linalg.norm(weights @ both) < _FAINT * np.linalg.norm(both):
             text = f"The {name} component is cross-polar. Leave it out for the strongest."
@@ -281,7 +281,9 @@ def prepare(
 
 def _require_cuts(cuts: Cuts, lobe: Lobe, cone_rad: float, kept: BoolArray) -> None:
     try:
-        cuts.require_point(cuts.probe[0], lobe.beam, cone_rad)
+        cuts.require_point(
+            angles_from(cuts.probe[0], lobe.beam), cuts.probe[0], lobe.beam, cone_rad
+        )
     except InputError:
         if kept.all():
             raise

@@ -10,14 +10,13 @@ import numpy as np
 from station.analysis.search import Start
 from station.analysis.sphere.fitting import Fit
 from station.model.estimate import Concern, Flag
+from station.model.pattern import IndexArray
 from station.model.result_3d import Estimate3D
 
 #: Peak over noise in dB: worth a warning, and too little for the phase to be followed.
 _LOW_SNR_DB, _NO_SNR_DB = 25.0, 13.0
 #: Degrees rms left by the fit: more than a usable antenna shows, and too much to have a center.
 _ROUGH_PHASE_DEG, _WILD_PHASE_DEG = 15.0, 25.0
-#: The share of the weight beyond a null at which half a turn there adds about 2° rms.
-_BEYOND_NULL = 1e-4
 #: The share of its sector that a scan covers if it is whole, and below which it is another point.
 _WHOLE_SECTOR, _LEAST_SECTOR_SHARE = 0.99, 0.85
 #: Three planes, evenly spread, see an astigmatism however it is turned. Wider gaps do not.
@@ -59,7 +58,7 @@ def judge(result: Estimate3D, fit: Fit, doubt: Start | None) -> Iterator[Concern
     yield from _rig(result)
 
 
-def _neighbours(fit: Fit) -> np.ndarray[tuple[int, int], np.dtype[np.intp]]:
+def _neighbours(fit: Fit) -> IndexArray:
     """[2, pair]: the disc's samples that follow each other along a cut."""
     cuts, rows = fit.state.cuts, fit.field.disc.rows
     place = np.full(cuts.table_deg.size, -1)
@@ -72,7 +71,7 @@ def _neighbours(fit: Fit) -> np.ndarray[tuple[int, int], np.dtype[np.intp]]:
 def _agreement(fit: Fit) -> Iterator[Concern]:
     first, second = fit.residuals[_neighbours(fit)]
     likeness = np.vdot(first, second).real / (np.vdot(first, first).real + 1e-150)
-    misfit = math.sqrt(np.mean(np.abs(fit.residuals) ** 2) / fit.look.peak)
+    misfit = math.sqrt(np.mean(np.abs(fit.residuals) ** 2) / fit.peak)
     if likeness > _SYSTEMATIC and misfit > _LEAST_MISFIT:
         text = (
             f"The cuts depart from one smooth pattern by {misfit:.0%} of the peak field, which the "
@@ -111,7 +110,7 @@ def _coverage(result: Estimate3D, fit: Fit) -> Iterator[Concern]:
 
 def _phase(result: Estimate3D, fit: Fit) -> Iterator[Concern]:
     rms_deg = math.degrees(fit.look.rms_rad)
-    if fit.look.beyond_null > _BEYOND_NULL:
+    if fit.look.holds_null:
         text = (
             "The cone holds a null, where the phase turns over. Use a sector under "
             f"{min(math.degrees(fit.state.lobe_rad), 0.8 * result.sector_deg):.3g}°."
@@ -123,7 +122,7 @@ def _phase(result: Estimate3D, fit: Fit) -> Iterator[Concern]:
             "and check the range, the frequency and the unit of the angles."
         )
         yield Concern(Flag.UNEXPLAINED_PHASE, text, rms_deg > _WILD_PHASE_DEG)
-    if not fit.settled:
+    if not (fit.settled or fit.look.holds_null):
         text = (
             "The fit does not settle on one beam direction and point. State the beam, or give "
             "another sector."

@@ -18,6 +18,8 @@ _RINGS, _SPOKES = 12, 24
 _AROUND = np.exp(2j * np.pi * np.arange(_SPOKES) / _SPOKES)
 #: Where the centroid follows the cone's axis to within this, the level shows no direction.
 _LEAST_STIFFNESS = 0.02
+#: The share of the weight beyond a null at which half a turn there adds about 2° rms.
+_BEYOND_NULL = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +57,8 @@ class Look(NamedTuple):
     #: The turn of the cone's axis toward its centroid, along the two vectors across it.
     turn_rad: FloatArray
     rms_rad: float
-    #: The share of the weight that lies beyond a null, where the phase has turned over.
-    beyond_null: float
-    peak: float
+    #: The phase turns over within the cone, so that the shift means nothing.
+    holds_null: bool
     #: The shift and the turn, [5, polynomial], are the real part of this × a change in the series.
     gradient: ComplexArray
 
@@ -100,8 +101,9 @@ def look(
         shift / field.wavenumber,
         steer.sum(axis=1),
         float(np.sqrt(weights @ left**2)),
-        float(weights[_SPOKES:] @ np.logical_or.accumulate(turns > np.pi / 2).ravel()),
-        float(power.max()),
+        bool(
+            weights[_SPOKES:] @ np.logical_or.accumulate(turns > np.pi / 2).ravel() > _BEYOND_NULL
+        ),
         gradient,
     )
 
@@ -115,7 +117,7 @@ def lobe_half_width(
 ) -> float:
     """Half the main lobe's width at −10 dB in its narrowest plane; infinite if beyond the reach."""
     angles = np.linspace(0, reach_rad, 2 * _RINGS + 1)
-    level = np.abs(field.seen(point_mm, raised(np.outer(_AROUND[::2], angles), beam)))
+    level = np.abs(field.seen(point_mm, raised(_AROUND[::2, None] * angles, beam)))
     excess = level.reshape(-1, angles.size) - np.sqrt(LOBE_EDGE) * level.max()
     edges = np.full(len(excess), np.inf)
     for spoke, along in enumerate(excess):
@@ -139,7 +141,7 @@ def plane_centers(
     """Each plane's own center along the beam and across it, by the definition of a single cut."""
     nodes, widths = _gauss(_RINGS)
     angles, around = nodes * sector_rad, np.exp(1j * np.radians(rolls_deg))
-    directions = raised(np.outer(around, angles), beam)
+    directions = raised(around[:, None] * angles, beam)
     sideways = across(beam).T @ np.array([around.real, around.imag])
     design = np.array([np.ones_like(angles), np.cos(angles), np.sin(angles)])
     points = np.repeat(point_mm[:, None], around.size, axis=1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from station.analysis.lobe import LOBE_EDGE
 from station.analysis.sphere.cuts import Cuts
-from station.analysis.sphere.space import POLE, across, flattened
+from station.analysis.sphere.space import POLE, across, angles_from
 from station.model.errors import InputError
 from station.model.pattern import ComplexArray, FloatArray
 
@@ -43,7 +43,7 @@ def rough_lobe(cuts: Cuts, power: FloatArray, stated: FloatArray | None) -> Lobe
         peak = probes[:, np.argmax(power)]
         # A lobe that holds the axis is entered at its top; a dipole's ring or a far lobe is not.
         beam = POLE if on_axis and (peak[0] < 0.8 or at_pole.max() > 0.9 * power.max()) else peak
-    angles = np.abs(flattened(probes, beam))
+    angles = angles_from(probes, beam)
     top = power[angles <= angles.min() + 2 * cuts.step_rad].max()
     weak = np.sort(angles[power < LOBE_EDGE * top])
     half_rad = float(weak[_DROP_OUTS]) if weak.size > _DROP_OUTS else np.pi
@@ -51,10 +51,13 @@ def rough_lobe(cuts: Cuts, power: FloatArray, stated: FloatArray | None) -> Lobe
 
 
 def ludwig3(
-    cuts: Cuts, pair: ComplexArray, directions: FloatArray, beam: FloatArray
+    probes: FloatArray,
+    along: FloatArray,
+    pair: ComplexArray,
+    directions: FloatArray,
+    beam: FloatArray,
 ) -> ComplexArray:
     """[2, sample]: the two channels as components along the vectors `across` the beam."""
-    probes, along = cuts.probe
     # The rig's two polarizations and Ludwig's are each a right-handed pair: one angle tells all.
     first = across(beam)[0]
     first = first[:, None] - (first @ directions) * (directions + beam[:, None]) / np.maximum(

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from station.analysis.cut import FEWEST_ANGLES, in_order, typical_step
-from station.analysis.sphere.space import Sight, flattened, sight, widest_gap_rad
+from station.analysis.sphere.space import POLE, Sight, flattened, sight, widest_gap_rad
 from station.model.errors import InputError
 from station.model.kinematics import ROLL, TABLE, Kinematics
 from station.model.pattern import BoolArray, FloatArray, IndexArray
@@ -20,6 +20,8 @@ _SAME_ROLL_DEG = 0.05
 _FLIPPED_DEG = 3.0
 #: Two cuts 30° apart leave this much empty. Closer ones cannot tell y from z.
 _WIDEST_GAP_DEG = 150.5
+#: The share of the sector within which samples say little about the sides of the beam.
+_INNER = 0.45
 #: Among this many half planes or more, a gap of so many usual ones is the edge of the scan.
 _MANY_HALF_PLANES, _EDGE_GAPS = 9, 4.0
 
@@ -42,7 +44,8 @@ class Cuts:
         table, roll = np.broadcast_arrays(readings[TABLE], readings.get(ROLL, 0.0))
         table, roll = 180 - (180 - table.astype(float)) % 360, roll.astype(float)
         order = np.argsort(roll, kind="stable")
-        members, steps, ends = [], [], []
+        members, steps = [], []
+        ends: list[int] = []
         for rows in np.split(order, np.flatnonzero(np.diff(roll[order]) > _SAME_ROLL_DEG) + 1):
             if np.unique(table[rows]).size < FEWEST_ANGLES // 2 + 1:
                 raise InputError(
@@ -95,25 +98,25 @@ class Cuts:
             point_mm = point_mm[:, None] + self.gap_mm * sideways
         return sight(point_mm, self.probe[0][:, rows], curvature)
 
-    def room_rad(self, places: FloatArray) -> float:
+    def room_rad(self, angles: FloatArray) -> float:
         """The widest cone that was scanned, given each sample's angle from the beam."""
-        return float(places[self.rim].min(initial=places.max()))
+        return float(angles[self.rim].min(initial=angles.max()))
 
-    def require_point(self, directions: FloatArray, beam: FloatArray, sector_rad: float) -> float:
+    def require_point(
+        self, angles: FloatArray, directions: FloatArray, beam: FloatArray, sector_rad: float
+    ) -> float:
         """Refuses cuts that cannot fix a point. Gives the widest gap around the beam, in °."""
-        places = flattened(directions, beam)
-        size = np.abs(places)
         if 2 * sector_rad < (FEWEST_ANGLES - 1) * self.step_rad * (1 - 1e-6):
             raise InputError(
                 f"Too few angles in the cone: steps of {np.degrees(self.step_rad):.3g}° are too "
                 f"wide for ±{np.degrees(sector_rad):.3g}° about the beam. Scan in smaller steps "
                 "and on all sides of the beam, or widen the sector."
             )
-        outer = places[(size > 0.45 * sector_rad) & (size < sector_rad + self.step_rad)]
-        # Judged at the table's own angles where the cuts cross, since parallax bends them.
-        if size[np.argmin(np.abs(self.table_deg))] < 0.45 * sector_rad:
-            used = (size > 0.45 * sector_rad) & (size < sector_rad + self.step_rad)
-            outer = flattened(self.probe[0][:, used], np.array([1.0, 0, 0]))
+        used = (angles > _INNER * sector_rad) & (angles < sector_rad + self.step_rad)
+        # Where the cuts cross near the beam they are judged as planes, since parallax bends them.
+        if angles[np.argmin(np.abs(self.table_deg))] < _INNER * sector_rad:
+            directions, beam = self.probe[0], POLE
+        outer = flattened(directions[:, used], beam)
         gap_deg = float(np.degrees(widest_gap_rad(np.angle(outer)))) if outer.size else 360.0
         if gap_deg > _WIDEST_GAP_DEG:
             raise InputError(

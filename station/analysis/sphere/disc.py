@@ -70,7 +70,9 @@ class Disc:
 
 def times(real: FloatArray, values: ComplexArray) -> ComplexArray:
     """A product that makes no complex copy of a large real matrix."""
-    return np.asarray(real @ values.real + 1j * (real @ values.imag))
+    parts = np.ascontiguousarray(values, complex).view(float).reshape(len(values), -1)
+    product = np.ascontiguousarray((parts.T @ real.T).T).view(complex)
+    return product.reshape(len(real), *values.shape[1:])
 
 
 def _zernike(places: ComplexArray, degree: int) -> tuple[FloatArray, IndexArray]:
@@ -96,12 +98,14 @@ def _zernike(places: ComplexArray, degree: int) -> tuple[FloatArray, IndexArray]
 
 
 def _orthonormal(gram: FloatArray, orders: IndexArray) -> FloatArray:
-    """Order by order, what the samples see of the polynomials beyond the lower orders."""
-    terms = np.zeros((orders.size, 0))
+    """Order by order and degree by degree, what the samples see beyond the terms before."""
+    terms, count = np.zeros(gram.shape), 0
     for order in range(orders.max() + 1):
-        block = np.eye(orders.size)[:, orders == order]
-        block -= terms @ (terms.T @ gram @ block)
-        seen, vectors = np.linalg.eigh(block.T @ gram @ block)
-        kept = seen > (_LEAST_SEEN if order > 1 else _LEAST_SEEN_LOW) ** 2
-        terms = np.hstack([terms, block @ vectors[:, kept] / np.sqrt(seen[kept])])
-    return terms
+        for pair in np.flatnonzero(orders == order).reshape(-1, 2 if order else 1):
+            block = -terms[:, :count] @ (terms[:, :count].T @ gram[:, pair])
+            block[pair, np.arange(pair.size)] += 1
+            seen, vectors = np.linalg.eigh(block.T @ gram @ block)
+            kept = seen > (_LEAST_SEEN if order > 1 else _LEAST_SEEN_LOW) ** 2
+            terms[:, count : count + kept.sum()] = block @ vectors[:, kept] / np.sqrt(seen[kept])
+            count += kept.sum()
+    return terms[:, :count]

@@ -14,8 +14,8 @@ from station.analysis.sphere.copolar import ludwig3
 from station.analysis.sphere.cuts import Cuts
 from station.analysis.sphere.disc import Disc, times
 from station.analysis.sphere.range_errors import Unknowns, by_cut, fitted
-from station.analysis.sphere.space import across, flattened, inside_range
-from station.model.pattern import ComplexArray, FloatArray
+from station.analysis.sphere.space import across, angles_from, inside_range
+from station.model.pattern import ComplexArray, FloatArray, IndexArray
 
 _MOST_ROUNDS, _MOST_STEPS = 12, 20
 #: A disc is this many times its cone, so that the sector can be varied. It serves other cones
@@ -70,28 +70,39 @@ class Fit:
     residuals: ComplexArray
     unknowns: Unknowns | None
 
+    @property
+    def peak(self) -> float:
+        """The strongest power at a sample: between them, a series of noise may be anything."""
+        return float(np.abs(self.smooth).max() ** 2 + 1e-60)
 
-def copolar(problem: Problem, state: State, values: ComplexArray) -> ComplexArray:
-    """`values` is [channel, sample]."""
+
+def copolar(
+    problem: Problem, state: State, values: ComplexArray, rows: IndexArray | slice = slice(None)
+) -> ComplexArray:
+    """Of these samples. `values` is [channel, sample]."""
+    cuts = state.cuts
+    gains = state.gains[cuts.number[rows]]
     if problem.polarization is None:
-        return np.asarray(values[0] * state.gains[state.cuts.number])
-    directions = state.cuts.sight(state.point_mm, problem.curvature).directions
-    both = ludwig3(state.cuts, values, directions, state.beam)
+        return np.asarray(values[0, rows] * gains)
+    directions = cuts.sight(state.point_mm, problem.curvature, rows).directions
+    probes, along = (vectors[:, rows] for vectors in cuts.probe)
+    both = ludwig3(probes, along, values[:, rows], directions, state.beam)
     weights = across(state.beam) @ problem.polarization
-    return np.asarray(weights / np.linalg.norm(weights) @ both * state.gains[state.cuts.number])
+    return np.asarray(weights / np.linalg.norm(weights) @ both * gains)
 
 
 def fit_frequency(problem: Problem, state: State, values: ComplexArray, wavenumber: float) -> Fit:
     """Smooth the samples about the estimate, fit the cone, and repeat until nothing moves."""
     for _ in range(_MOST_ROUNDS):
         view = state.cuts.sight(state.point_mm, problem.curvature)
-        angles = np.abs(flattened(view.directions, state.beam))
+        angles = angles_from(view.directions, state.beam)
         room = state.cuts.room_rad(angles)
         wanted = problem.sector_rad or min(state.lobe_rad, WIDEST_DEFAULT_RAD)
         sector = min(wanted, room)
-        gap_deg = state.cuts.require_point(view.directions, state.beam, sector)
+        gap_deg = state.cuts.require_point(angles, view.directions, state.beam, sector)
         disc = _disc(problem, state, view.directions, sector, room)
-        samples = (copolar(problem, state, values) * view.factor(wavenumber))[disc.rows]
+        path = state.cuts.sight(state.point_mm, problem.curvature, disc.rows).factor(wavenumber)
+        samples = copolar(problem, state, values, disc.rows) * path
         coefficients, smooth = fitted(disc, samples)
         field = SmoothField(disc, coefficients, state.point_mm, wavenumber, problem.curvature)
         before, state = state, replace(state, disc=disc)
@@ -106,7 +117,8 @@ def fit_frequency(problem: Problem, state: State, values: ComplexArray, wavenumb
             found = unknowns.solve(samples - smooth)
             moved += np.linalg.norm(unknowns.columns @ found) / (np.linalg.norm(smooth) + 1e-150)
             state = _corrected(problem, state, found)
-        moved += np.linalg.norm(seen.shift_mm) * wavenumber * sector
+        if not seen.holds_null:
+            moved += np.linalg.norm(seen.shift_mm) * wavenumber * sector
         if moved < _FINISHED:
             break
     settled = bool(moved < _SETTLED)
@@ -138,6 +150,8 @@ def _fit_cone(
     leash = max(min(field.disc.radius_rad, room) - sector, 0.1 * sector)
     for _ in range(_MOST_STEPS):
         seen = look(field, point, beam, sector, problem.by_power)
+        if seen.holds_null:
+            break
         point = inside_range(point + seen.shift_mm, problem.curvature)
         turn = 0.0 if problem.stated_beam else float(np.linalg.norm(seen.turn_rad))
         if turn:

@@ -55,6 +55,10 @@ def across(beam: FloatArray) -> FloatArray:
     return np.asarray(np.eye(3)[1:] - np.outer(beam[1:], beam + POLE) / (1 + beam[0]))
 
 
+def angles_from(directions: FloatArray, beam: FloatArray) -> FloatArray:
+    return np.asarray(np.arccos(np.clip(beam @ directions, -1, 1)))
+
+
 def flattened(directions: FloatArray, beam: FloatArray) -> ComplexArray:
     """The angle from the beam in radians as size, and the angle around it as argument."""
     first, second = across(beam) @ directions

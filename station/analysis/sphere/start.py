@@ -10,7 +10,7 @@ import numpy as np
 from station.analysis.search import Start, search
 from station.analysis.sphere.copolar import Lobe
 from station.analysis.sphere.cuts import Cuts
-from station.analysis.sphere.space import flattened, inside_range
+from station.analysis.sphere.space import angles_from, inside_range
 from station.model.pattern import BoolArray, ComplexArray, FloatArray, IndexArray
 
 #: A lobe is searched out to this angle, beyond which even an omni has its mount in the way.
@@ -31,7 +31,7 @@ def first_point(
     cuts: Cuts, values: ComplexArray, lobe: Lobe, wavenumber: float, curvature: float
 ) -> First:
     """From the phase's slopes; or from a search of two planes, which coarse steps do not fool."""
-    inside = np.abs(flattened(cuts.probe[0], lobe.beam)) <= min(lobe.half_rad, _WIDEST_RAD)
+    inside = angles_from(cuts.probe[0], lobe.beam) <= min(lobe.half_rad, _WIDEST_RAD)
     members = [rows[inside[rows]] for rows in cuts.members]
     pairs = [np.array([rows[:-1], rows[1:]]) for rows in members]
     if not lobe.holds_pole:
