@@ -77,7 +77,7 @@ class Performer:
     def _readings(self, found: _Found, figure: str, limit: Limit) -> list[FigureAt]:
         swept_hz = self._survey.swept_hz
         self._context.interlock.check()
-        if figure in figures.RESULT_FIGURES:
+        if figure in figures.SCAN_FIGURES:
             return [r for scan in found.scans for r in scan_readings(scan, figure, limit, swept_hz)]
         if figure in figures.ALIGNMENT_FIGURES:
             return [FigureAt(found.own([])[figure])]

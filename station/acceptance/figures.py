@@ -22,19 +22,14 @@ _PLAIN_FIELDS = (
     *("u_x_mm", "u_y_mm", "sector_deg", "sector_sensitivity_mm"),
     *("snr_db", "drift_deg_per_min", "delay_ms"),
 )
-RESULT_FIGURES = (
-    "magnitude_mm",
-    *_COORDINATES,
-    "direction_deg",
-    *FIGURE_NAMES,
-    "gain_dbi",
-    *_PLAIN_FIELDS,
-)
+RESULT_FIGURES = ("magnitude_mm", *_COORDINATES, "direction_deg", *FIGURE_NAMES, *_PLAIN_FIELDS)
+#: With the one that takes a calibration too.
+SCAN_FIGURES = (*RESULT_FIGURES, "gain_dbi")
 ALIGNMENT_FIGURES = ("scans", "moves", "chamber_time_s")
 FIGURES_OF_ACTION = {
-    "align": (*RESULT_FIGURES, *ALIGNMENT_FIGURES),
-    "measure": RESULT_FIGURES,
-    "repeat": (*RESULT_FIGURES, "scatter_mm", "scatter_x_mm", "scatter_y_mm"),
+    "align": (*SCAN_FIGURES, *ALIGNMENT_FIGURES),
+    "measure": SCAN_FIGURES,
+    "repeat": (*SCAN_FIGURES, "scatter_mm", "scatter_x_mm", "scatter_y_mm"),
     "displace": ("error_mm", "return_mm"),
 }
 #: These come round again after 360°.

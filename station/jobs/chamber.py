@@ -277,11 +277,11 @@ class Chamber:
                     interlock.check()
                     job.finish()
                 except BaseException as error:
-                    failure = self._way_out(job, store, resumed, error)
+                    failure = self._way_out(name, job, store, resumed, error)
                     if failure is error:
                         raise
                     raise failure or error from error
-                if failure := self._way_out(job, store, resumed, None):
+                if failure := self._way_out(name, job, store, resumed, None):
                     raise failure
         # The run has ended as it did, but whoever pressed stop wants no next job.
         if stopped := interlock.stopped():
@@ -334,7 +334,7 @@ class Chamber:
         return truth(self.simulated, result)
 
     def _way_out(
-        self, job: Job, store: Store, resumed: Run | None, error: BaseException | None
+        self, name: str, job: Job, store: Store, resumed: Run | None, error: BaseException | None
     ) -> BaseException | None:
         """Stop the axes, restore the analyzer, record the end. Returns what is to be raised."""
         context, interlock = self.context, self.context.interlock
@@ -365,7 +365,7 @@ class Chamber:
             except StationError as storage:
                 error = error or storage
         # A report could show nothing of a move.
-        if self.config.chamber.report and not job.ending.sweep:
+        if self.config.chamber.report and name != "move":
             try:
                 views.write_report(job.folder)
             except Exception as failure:
