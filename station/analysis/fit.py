@@ -18,6 +18,8 @@ WIDEST_DEFAULT_RAD = np.radians(60)
 #: The sector is changed by this fraction to see how far the center follows.
 SECTOR_CHANGE = 0.2
 _MOST_STEPS = 30
+#: A sector this wide leaves no more than a step or so of the turn out.
+_WHOLE_TURN_RAD = np.radians(175)
 #: A stated beam at the very end of a scan keeps this share of its sector, so that a fit exists.
 _LEAST_ROOM = 0.1
 
@@ -59,8 +61,9 @@ def fit(
     beam = _first_beam(seen, near, cut)
     if stated_rad is not None:
         beam = np.full(beam.size, stated_rad)
-    # With no lobe to aim at, the sector stays where it starts.
-    steered = stated_rad is None and not cut.flat and (cut.has_lobe or sector_rad is not None)
+    # With no lobe to aim at, the sector stays where it starts. A whole turn has no direction.
+    partial = sector_rad is not None and not (cut.closed and sector_rad > _WHOLE_TURN_RAD)
+    steered = stated_rad is None and not cut.flat and (cut.has_lobe or partial)
     for _ in range(_MOST_STEPS):
         lobe = _lobe_half_width(seen, near, beam)
         half_span = (seen.angles_rad[:, -1] - seen.angles_rad[:, 0]) / 2
