@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 from station.acceptance.checks import ceiling_meets, named_rows, scan_readings
 from station.acceptance.figures import ScanFigures
@@ -26,6 +27,7 @@ class Survey:
         self._job, self._context, self._gain = job, job.context, gain
         self._planner = planner_for(job.config, job.rig)
         self.swept_hz = job.rig.receiver.setup.frequencies_hz
+        self._gate = job.config.analysis_options().gate
         self._seen: ScanFigures | None = None
         # Another sector would define another phase center, so the first one found is kept.
         self._sector_deg: float | None = None
@@ -45,7 +47,9 @@ class Survey:
             return scan
         self._seen, self._sector_deg = scan, result.sector_deg
         own_sectors = self._rows(step) and self._sector(step) is None
-        return next(self.scans(step)) if own_sectors or self._too_narrow(step, scan) else scan
+        other_gate = step.limits_figure("gain_dbi") and result.gate_ns and not self._gate
+        again = own_sectors or other_gate or self._too_narrow(step, scan)
+        return next(self.scans(step)) if again else scan
 
     def scans(self, step: Step) -> Iterator[ScanFigures]:
         """As many as are taken from it. A span that proves too narrow is widened and kept."""
@@ -61,7 +65,10 @@ class Survey:
 
     def _scan(self, step: Step, span: Span | None) -> ScanFigures:
         sector_deg = self._sector(step)
-        options = {"sector_deg": sector_deg} if sector_deg else {}
+        options: dict[str, Any] = {"sector_deg": sector_deg} if sector_deg else {}
+        if step.limits_figure("gain_dbi"):
+            # As in the calibration, the scan may not choose a gate for itself.
+            options["gate"] = self._gate
         result = self._job.measure(span, averages=step.settings.averages, **options)
         scan = ScanFigures(result, self._gain)
         if scan.result.trusted and not step.settings.span_deg:

@@ -23,7 +23,8 @@ def calibrate(job: Job, reference: GainTable, out: Path, *, dry_run: bool) -> No
     swept_hz = job.rig.receiver.setup.frequencies_hz
     with job.step():
         known_dbi = reference.at(swept_hz)
-        result = job.measure()
+        # A gate of the scan's own choosing would not be that of the patterns to come.
+        result = job.measure(gate=job.config.analysis_options().gate)
         peaks = peak_levels(result)
         lost = np.isnan(peaks.level_db)
         if not result.trusted or Flag.FEATURELESS in result.flags or lost.all():

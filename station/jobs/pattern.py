@@ -200,7 +200,7 @@ def _scan(job: Job, grid: Grid, span_deg: Span, earlier: list[Pattern]) -> _Cut:
         context.notice(f"Scanning in steps, since {pace.reason}.", warning=asked)
     coverage = Coverage(rig.receiver.setup.frequencies_hz, scanner.frequency_hz, pace.step_deg)
     request = ScanRequest(options, span_deg)
-    executor = Executor(context, rig, request, coverage, job.config.scan.settle_s)
+    executor = Executor(job.config, context, rig, request, coverage)
     executor.run(planner.cover(pace, span_deg, rig.table.position, exactly=True))
     executor.run(planner.revisit(pace, coverage, span_deg, rig.table.position))
     try:
