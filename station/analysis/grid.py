@@ -49,7 +49,7 @@ def on_grid(pattern: Pattern, span_deg: tuple[float, float] | None, step_deg: fl
     starts = _repeats(angles, step_deg)
     counts = np.diff(starts, append=angles.size)
     angles = np.add.reduceat(angles, starts) / counts
-    slow = np.add.reduceat(slow, starts, axis=1) / counts
+    slow = np.asarray(np.add.reduceat(slow, starts, axis=1) / counts)
 
     field = np.zeros((len(slow), grid.size), dtype=np.complex128)
     covered = np.zeros(grid.size, dtype=bool)
