@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from station.cli.file_options import _READING, FileOptions
 from station.cli.output import console, offset_text, print_row, print_warning
 from station.model.errors import InputError
-from station.model.units import format_frequency
+from station.model.units import format_frequency, rounded
 
 if TYPE_CHECKING:
     from station.model.measurement import Measurement
@@ -69,15 +69,7 @@ def point_text(result: PhaseCenter) -> str:
 
     if not isinstance(result, PhaseCenter3D):
         return offset_text(result)
-    digits = 2 if min(result.u_x_mm, result.u_y_mm, result.u_z_mm) >= 0.0095 else 3
-    return ", ".join(
-        f"{name} {value:+z.{digits}f} ± {max(u, 0.001):.{digits}f} mm"
-        for name, value, u in (
-            ("x", result.x_mm, result.u_x_mm),
-            ("y", result.y_mm, result.u_y_mm),
-            ("z", result.z_mm, result.u_z_mm),
-        )
-    )
+    return "{}, z {} ± {} mm".format(offset_text(result), *rounded(result.z_mm, result.u_z_mm, "+"))
 
 
 def print_result_3d(result: PhaseCenter3D, *, in_model: bool) -> None:
@@ -118,6 +110,8 @@ def print_result_3d(result: PhaseCenter3D, *, in_model: bool) -> None:
             f"between the axes {result.axis_gap_mm:+z.2f} ± {result.u_axis_gap_mm:.2f} mm; "
             "both corrected for",
         )
-    print_row("Signal", f"{result.snr_db:.0f} dB signal to noise; only noise is in the uncertainty")
+    print_row(
+        "Signal", f"{result.snr_db:.0f} dB signal to noise; the room is not in the uncertainty"
+    )
     for warning in result.warnings:
         print_warning(warning)

@@ -57,6 +57,12 @@ def _measurement(samples: Samples, file: Path, options: ReadOptions) -> Measurem
     table, roll = table[index[0]], roll[index[0]]
     grid = {name: values[index] for name, values in traces.items()}
     row, warnings = reference_row(frequencies, options.frequency_hz), list(samples.warnings)
+    warnings += [
+        f"The {name} has no unit and was read as {rival.taken}. If that is wrong, give "
+        f"--units {name}={rival.unit}."
+        for name, rival in samples.rival_units.items()
+        if not rival.stated
+    ]
     if basis:
         values, component = _theta_phi(basis, grid, table, roll, row), " and ".join(basis)
         if basis == _BASES[0]:

@@ -13,6 +13,7 @@ from station.model.result import BudgetTerm, PhaseCenter
 
 _SOURCES = {
     "noise": "From the scatter of the samples about a smooth pattern.",
+    "misfit": "From how far the cuts depart from one smooth pattern.",
     "no signal": "The phase cannot be followed.",
 }
 

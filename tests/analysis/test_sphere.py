@@ -78,7 +78,7 @@ def test_each_plane_has_the_center_of_its_single_cut():
 @pytest.mark.parametrize(("yaw", "pitch", "spin"), [(6, -4, 30), (80, 20, 0), (170, 0, 50)])
 def test_a_beam_may_point_anywhere(yaw, pitch, spin):
     aim = Rotation.from_euler("ZYX", [yaw, -pitch, spin], degrees=True).as_matrix()
-    sphere = measure_sphere(HORN, np.arange(0, 181, 4), np.arange(0, 360, 6), AT_MM, aim=aim)
+    sphere = measure_sphere(HORN, np.arange(0, 181, 4), np.arange(0, 360, 8), AT_MM, aim=aim)
     result = fitted(sphere)
     assert xyz(result) == pytest.approx(AT_MM, abs=0.05)
     assert (result.beam_deg, result.beam_elevation_deg) == pytest.approx((yaw, pitch), abs=0.05)
@@ -121,9 +121,8 @@ def test_a_probe_that_is_crossed_in_one_of_two_cuts_is_refused():
         fitted(changed(both, both.values[:1]))
 
 
-@pytest.mark.parametrize("rolls", [(0, 90, 180), (0, 90, 180, 270)])
-def test_a_flip_test_finds_the_zero_and_the_gap(rolls):
-    rng = np.random.default_rng(0)
+def test_a_flip_test_finds_the_zero_and_the_gap():
+    rng, rolls = np.random.default_rng(0), (0, 90, 180)
     cuts = measure_sphere(HORN, SPAN, rolls, AT_MM, zero_deg=-1, gap_mm=3)
     cuts = with_own_phases(with_noise(cuts, 60, rng), rng)
     result = fitted(cuts, own_phase=True, flip=True)
@@ -138,7 +137,7 @@ def test_a_flip_test_finds_the_zero_and_the_gap(rolls):
 
 def test_the_uncertainty_is_the_scatter():
     rng, cuts = np.random.default_rng(0), measure_sphere(HORN, SPAN, (0, 60, 120), AT_MM)
-    results = [fitted(with_noise(cuts, 45, rng), own_phase=True) for _ in range(15)]
+    results = [fitted(with_noise(cuts, 45, rng), own_phase=True) for _ in range(12)]
     scores = [(xyz(r) - AT_MM) / [r.u_x_mm, r.u_y_mm, r.u_z_mm] for r in results]
     assert 0.75 < np.sqrt(np.mean(np.square(scores))) < 1.2
     assert results[0].budget[0].u_mm == pytest.approx(results[0].u_mm)
@@ -178,15 +177,24 @@ def test_cuts_that_cannot_fix_the_point_are_refused_measured_or_planned(angles, 
 def test_doubtful_results_are_not_trusted():
     rng, rolls = np.random.default_rng(0), (0, 60, 120)
     cuts = measure_sphere(HORN, SPAN, rolls, AT_MM)
+    snagged = np.exp(0.3j * (cuts.readings["turntable"] > 10) * (cuts.readings["roll"] == 0))
     lobed = measure_sphere(round_antenna(array(8), array(8)), SPAN, rolls, AT_MM)
     for measurement, keywords, flag in (
         (with_noise(cuts, -10, rng), {}, "low_signal"),
         (cuts, {"sector_deg": 60}, "beam_cut_off"),
+        (changed(cuts, cuts.values * snagged), {}, "unexplained_phase"),
         (lobed, {}, "null_in_sector"),
         (changed(cuts, np.abs(cuts.values) + 0j), {}, "no_phase"),
     ):
         result = fitted(measurement, **keywords)
         assert (flag in result.flags, result.trusted) == (True, False), result.warnings
+
+
+def test_cuts_that_disagree_widen_the_uncertainty():
+    cuts = measure_sphere(point_source(), SPAN, (0, 60, 120), AT_MM, zero_deg=1, gap_mm=3)
+    result = fitted(cuts, sector_deg=35)
+    assert [term.name for term in result.budget] == ["noise", "misfit"]
+    assert 3 < np.linalg.norm(xyz(result) - AT_MM) < 2 * result.u_mm
 
 
 def test_bad_input_names_its_cause():

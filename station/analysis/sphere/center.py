@@ -196,6 +196,10 @@ class Setup:
             u_axis_gap_mm=doubts[1],
         )
         result = replace(result, concerns=(*self.concerns, *judge(result, fit, self.doubt)))
+        if result.has(Flag.INCONSISTENT):
+            # What is not noise does not average out: each sample's error counts in full.
+            misfit = np.diag((np.abs(per_sample[:3]) @ np.abs(fit.residuals)) ** 2)
+            result = replace(result, budget={**result.budget, "misfit": misfit})
         if any(each.fatal and each.flag is Flag.LOW_SIGNAL for each in result.concerns):
             unknown = (2 * np.pi / fit.field.wavenumber) ** 2 * np.eye(3)
             result = replace(result, budget={**result.budget, "no signal": unknown})
@@ -260,7 +264,7 @@ def prepare(
     problem = Problem(
         curvature=curvature,
         sector_rad=sector_rad,
-        stated_beam=stated is not None,
+        stated_beam=stated is not None or lobe.flat,
         by_power=options.weights == "power",
         polarization=None if weights is None else weights @ across(lobe.beam),
         own_phase=own_phase or own_level,

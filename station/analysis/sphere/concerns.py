@@ -26,6 +26,9 @@ _COARSE_GAP, _HOLE = 0.45, 0.75
 #: Residuals of neighbours that agree this well are not noise, and do not average out as it does.
 #: They matter from this share of the peak field on: −40 dB, or about half a degree.
 _SYSTEMATIC, _LEAST_MISFIT = 0.6, 0.01
+#: A jump is so many times the usual step in the residuals, which noise never reaches, and this
+#: share of the peak field: about 3° of phase.
+_JUMP_STEPS, _LEAST_JUMP = 8.0, 0.05
 #: An offset as a share of the range: worth a warning, and beyond belief.
 _FAR_OFF_AXIS, _AT_THE_PROBE = 0.25, 0.75
 #: Any microwave frequency that is given in GHz or MHz by mistake lies below this.
@@ -53,6 +56,7 @@ def judge(result: Estimate3D, fit: Fit, doubt: Start | None) -> Iterator[Concern
             "from another that fits as well. Scan in steps of half that or less."
         )
         yield Concern(Flag.AMBIGUOUS, text, fatal=True)
+    yield from _jump(fit)
     yield from _coverage(result, fit)
     yield from _phase(result, fit)
     yield from _rig(result)
@@ -74,11 +78,24 @@ def _agreement(fit: Fit) -> Iterator[Concern]:
     misfit = math.sqrt(np.mean(np.abs(fit.residuals) ** 2) / fit.peak)
     if likeness > _SYSTEMATIC and misfit > _LEAST_MISFIT:
         text = (
-            f"The cuts depart from one smooth pattern by {misfit:.0%} of the peak field, which the "
-            "uncertainty does not cover. Look for echoes. If the phase changes from cut to cut, "
-            "give each its own (--own-phase); if the axes are out of line, use --flip."
+            f"The cuts depart from one smooth pattern by {misfit:.0%} of the peak field. Look for "
+            "echoes. If the phase changes from cut to cut, give each its own (--own-phase); if "
+            "the axes are out of line, use --flip."
         )
         yield Concern(Flag.INCONSISTENT, text, misfit > 5 * _LEAST_MISFIT)
+
+
+def _jump(fit: Fit) -> Iterator[Concern]:
+    pairs = _neighbours(fit)
+    steps = np.abs(np.diff(fit.residuals[pairs], axis=0))[0]
+    if steps.max() > max(_JUMP_STEPS * np.median(steps), _LEAST_JUMP * math.sqrt(fit.peak)):
+        cuts, row = fit.state.cuts, fit.field.disc.rows[pairs[1, np.argmax(steps)]]
+        text = (
+            f"The signal jumps near a table angle of {cuts.table_deg[row]:.0f}° at a roll of "
+            f"{cuts.roll_deg[row]:.0f}°, which no position explains. Check for a snagged cable or "
+            "a loose connector, and scan again."
+        )
+        yield Concern(Flag.UNEXPLAINED_PHASE, text, fatal=True)
 
 
 def _coverage(result: Estimate3D, fit: Fit) -> Iterator[Concern]:

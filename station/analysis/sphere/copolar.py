@@ -21,6 +21,8 @@ POLARIZATIONS = {
 }
 #: A beam is looked for from the roll axis if that has this share of the peak power.
 _HALF_POWER = 0.5
+#: A scan whose power stays above this share, 1 dB down, has no beam to follow.
+_FLAT = 0.79
 #: So many samples below the lobe's edge are taken for drop-outs.
 _DROP_OUTS = 2
 
@@ -29,6 +31,8 @@ class Lobe(NamedTuple):
     beam: FloatArray
     #: From the beam to the nearest direction that is 10 dB down; π if there is none.
     half_rad: float
+    #: The level is too even to show any direction.
+    flat: bool
 
     @property
     def holds_pole(self) -> bool:
@@ -47,7 +51,8 @@ def rough_lobe(cuts: Cuts, power: FloatArray, stated: FloatArray | None) -> Lobe
     top = power[angles <= angles.min() + 2 * cuts.step_rad].max()
     weak = np.sort(angles[power < LOBE_EDGE * top])
     half_rad = float(weak[_DROP_OUTS]) if weak.size > _DROP_OUTS else np.pi
-    return Lobe(beam, max(half_rad, 2 * cuts.step_rad))
+    low, high = np.percentile(power, [5, 95])
+    return Lobe(beam, max(half_rad, 2 * cuts.step_rad), bool(low > _FLAT * high))
 
 
 def ludwig3(
