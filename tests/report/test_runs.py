@@ -68,7 +68,7 @@ def test_a_much_wider_scan_gives_the_polar_pattern(tmp_path):
 
 def test_a_failed_alignment_says_why_and_repeats_no_warning(tmp_path):
     settings = {"simulation.offset_mm": [170, -30], "simulation.echo_db": -20, "vna.points": 51}
-    run = open_run(stored_run(tmp_path, settings=settings))
+    run = open_run(stored_run(tmp_path, settings=settings | {"analysis.gate": "off"}))
     report = run_contents(run)
     assert (report.verdict.heading, report.verdict.tone) == ("Not converged", "bad")
     assert report.verdict.message == run.attempts[-1]["message"]
