@@ -32,6 +32,7 @@ _LOOSE = re.compile(
 )
 _AT = re.compile(rf"(?:\bat|@) ?(?:{FREQUENCY_NUMBER}) ?{_UNIT}")
 _OTHERS = re.compile(r"probe|source|ref|cal|design|resona|tuned|match|gain|loss|cable|mesh|\blo\b")
+_OF_EQUIPMENT = re.compile(r"\W*(?:probe|(?:range|source|reference) (?:antenna|horn))\b")
 _ALONE = re.compile(rf"[^\w~]*({FREQUENCY_NUMBER})[\s,;]*([mgt]hz)\W*")
 # "2,450 GHz" can only be 2.45 GHz; "2,450 MHz" and "2_4GHz" can each be read two ways.
 _TWO_READINGS = re.compile(r"[1-9]\d{0,2},\d{3} [km]hz|\d+_\d+ .*")
@@ -43,6 +44,8 @@ def stated_frequencies(lines: Sequence[str], unit: str) -> list[float]:
     """Those that follow the word "frequency" or stand alone. `unit` serves where there is none."""
     found = []
     for line in map(_without_settings, lines):
+        if _OF_EQUIPMENT.match(line):
+            continue
         if alone := _ALONE.fullmatch(line):
             found.append(in_hertz(*alone.groups()))
             continue

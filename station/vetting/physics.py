@@ -42,6 +42,8 @@ _ROUND_DEG, _ROUNDING = 0.25, 1e-4
 #: One reading fits far better than another if it leaves less of the phase by this factor.
 _FAR_BETTER = 3
 _LEAST_RMS_DEG = 1.0
+#: Few antennas leave more degrees rms than this. Their degrees read as radians mostly do.
+_ROUGH_DEG = 3.0
 _WORDS = {"rad": "radians", "deg": "degrees"}
 
 
@@ -78,7 +80,12 @@ def _stuck_phase(row: Pattern) -> Iterator[str]:
     phases = np.angle(values[np.abs(values) >= np.abs(values).max() / 3])
     # Doubled, since a cut's far half may have been negated.
     span_rad = np.ptp(np.angle(np.exp(2j * (phases - phases[0])))) / 2
-    if span_rad > _STUCK_RAD or not (result := fitted(row)) or result.snr_db is None:
+    if (
+        phases.size < 3
+        or span_rad > _STUCK_RAD
+        or not (result := fitted(row))
+        or result.snr_db is None
+    ):
         return
     if result.snr_db < _NOISY_DB and span_rad < _QUIET_PHASE * 10 ** (-result.snr_db / 20):
         yield (
@@ -136,6 +143,8 @@ def _is_in_radians(
         return bool(left[1] < left[0])
     if (degrees.snr_db or 0) < _NOISY_DB and (share := _phase_over_level_noise(row)) is not None:
         return share < _QUIET_PHASE
+    if not stated and left[1] > _ROUGH_DEG:
+        return False
     return _wavelengths(radians) > _NO_OFFSET and _wavelengths(degrees) < _RARELY_NEARER[stated]
 
 

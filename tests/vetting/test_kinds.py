@@ -55,7 +55,12 @@ def test_a_design_variable_is_no_phase_and_no_column_is_offered(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("title", "trusted"), [("Measured at 5 GHz", True), ("Probe frequency: 5 GHz", False)]
+    ("title", "trusted"),
+    [
+        ("Measured at 5 GHz", True),
+        ("Probe frequency: 5 GHz", False),
+        ("Probe: horn, frequency 5 GHz", False),
+    ],
 )
 def test_a_title_must_say_that_the_frequency_is_the_measurements(tmp_path, title, trusted):
     result = result_of(tmp_path, f"{title}\n{cut(deg(VALUES))}")
