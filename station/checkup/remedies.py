@@ -19,7 +19,7 @@ def is_link_fault(error: Exception) -> bool:
 
 
 def axis_remedy(name: str, table: AxisTable, error: Exception) -> str:
-    if table.driver in ("manual", "rotctld") or "://" in table.port:
+    if table.driver in ("manual", "rotctld", "innco", "maturo", "ets-2090") or "://" in table.port:
         return ""
     if "no such port" in str(error):
         offered = ", ".join(found.port for found in serial_ports())

@@ -15,20 +15,36 @@ from station import events
 from tests.dry_runs import FAST, aligned, dry_chamber, measured, standing_rig, truth_mm
 
 BASELINE = {"scan.mode": "stepped", "scan.step_deg": 2, "scan.span_deg": [-90, 90]}
+#: The best that stepping can do: its user knows where the main lobe is.
+FAIR_BASELINE = BASELINE | {"scan.span_deg": [-28, 28]}
 LATE = {"simulation.position_lag_ms": 50, "simulation.jitter_ms": 5, "analysis.sector_deg": 25}
 _TABLES = {"2.54°/s": {}, "20°/s": FAST}
-_STAGE_TRAVEL_S = 50 / 10
+_STAGE_MM_PER_S = 10
 _SWEEPS = 10_000
 
 
-def compare_alignments(table):
-    baseline, ours = aligned(table | BASELINE), aligned(table)
+def least_time_s(table, end, offset_mm):
     speed = table.get("turntable.speed_deg_per_s", 2.54)
-    limit_s = 5 * ours.result.sector_deg / speed + _STAGE_TRAVEL_S
-    took_s = ours.chamber_time_s
-    for name, end in (("baseline", baseline), ("default", ours)):
+    return 5 * end.result.sector_deg / speed + math.hypot(*offset_mm) / _STAGE_MM_PER_S
+
+
+def far_offsets(table, count=20):
+    ratios = []
+    for seed in range(count):
+        offset_mm = np.random.default_rng(seed).uniform(-100, 100, 2).tolist()
+        keys = {"simulation.offset_mm": offset_mm, "simulation.jitter_ms": 3}
+        end = aligned(table | keys | {"simulation.seed": seed})
+        ratios.append(end.chamber_time_s / least_time_s(table, end, offset_mm))
+    print(f"  to ±100 mm, over the limit: median {np.median(ratios):.2f}, worst {max(ratios):.2f}")
+
+
+def compare_alignments(table):
+    fair, wide, ours = (aligned(table | keys) for keys in (FAIR_BASELINE, BASELINE, {}))
+    watched = aligned(table | {"vna.antenna_port": 2})
+    took_s, limit_s = ours.chamber_time_s, least_time_s(table, ours, (40, -30))
+    for name, end in (("lobe", fair), ("±90°", wide), ("default", ours), ("watched", watched)):
         print(f"  {name:9}{end.chamber_time_s:6.1f} s, {end.outcome}, {truth_mm(end):.2f} mm off")
-    print(f"  {baseline.chamber_time_s / took_s:.1f} times faster than the baseline")
+    print(f"  {fair.chamber_time_s / took_s:.1f} times faster than stepping over the lobe")
     print(f"  {took_s / limit_s:.2f} times the limit of {limit_s:.1f} s")
     print("  spent:", {name: round(s, 1) for name, s in ours.time_spent_s.items()})
 
@@ -84,6 +100,7 @@ if __name__ == "__main__":
         print(f"Table of {name}:")
         compare_alignments(table)
         compare_modes(table)
+        far_offsets(table)
     print("Sweeps of 201 points, simulators and storing included:")
     cost_of_a_sweep()
     for name, table in _TABLES.items():
