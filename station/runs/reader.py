@@ -128,9 +128,7 @@ class Run:
         """The raw data of a scan, counted from 1: by default the last, or the fullest part scan."""
         row = self._scan_row(scan)
         setup = next(each["setup"] for each in self.attempts if each["id"] == row["attempt"])
-        record = ScanRecord(
-            np.array(setup["frequencies_hz"]), setup["sweep_time_s"], tuple(setup["window"])
-        )
+        record = ScanRecord.of(setup, self.config)
         with reading(self.folder) as database:
             for each in _rows(
                 database, "SELECT * FROM sweeps WHERE scan = ? ORDER BY id", row["id"]

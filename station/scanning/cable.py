@@ -17,7 +17,7 @@ _STRAY, _OVER_STRAY = 10 ** (-35 / 20), 2.0
 _POINTS_TO_ISOLATE, _POINTS_PER_CELL = 13, 4
 #: The share of its correction that an isolated reflection may miss: a cable's change is not all
 #: length.
-_ISOLATED_DOUBT = 0.03
+_ISOLATED_DOUBT = 0.01
 #: A delay shows the cable if it varies this many times as much as the median one, which is noise.
 _VARYING = 5.0
 #: More noise than this in one sample's correction would do more harm than a cable does.

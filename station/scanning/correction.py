@@ -1,10 +1,12 @@
 """From a scan's raw sweeps to its measurement and its estimate, cable, drift and delay removed."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from station.analysis.center import estimate_center
 from station.analysis.geometry import wavenumber_per_mm
@@ -38,10 +40,10 @@ class CorrectedScan:
             reflections = [leg.channels[:, channels.index(REFLECTION)] for leg in legs]
             self.cable = watch_cable(record.frequencies_hz, np.concatenate(reflections))
         if isinstance(self.cable, CableWatch):
-            carried = np.array([name != REFLECTION for name in channels])
-            legs = _turned_back(
-                legs, self.cable.at(record.frequencies_hz)[:, None] * carried[:, None]
-            )
+            self.cable = _in_step(self.cable, legs, record.reflection_late_s)
+            carried = np.array([[name != REFLECTION] for name in channels])
+            turns = np.exp(-1j * self.cable.at(record.frequencies_hz)[:, None] * carried)
+            legs = [replace(leg, channels=leg.channels * t) for leg, t in _by_leg(legs, turns)]
         self._revisits = revisits = fit_revisits(legs, record.frequencies_hz)
         motions = [leg.motion(revisits.delay_s if revisits else 0.0) for leg in legs]
         angles, self._speeds = (np.concatenate(series) for series in zip(*motions, strict=True))
@@ -126,9 +128,7 @@ class CorrectedScan:
         across_mm = (found.in_plane_mm * np.exp(-1j * np.radians(self.pattern.angles_deg))).imag
         rad_per_s = wavenumber_per_mm(found.frequency_hz) * across_mm * np.radians(self._speeds)
         covariance = np.zeros((2, 2))
-        ends = np.cumsum([leg.times_s.size for leg in self._legs])[:-1]
-        parts = np.split((sensitivity.per_phase_rad * rad_per_s).T, ends)
-        for leg, per_second in zip(self._legs, parts, strict=True):
+        for leg, per_second in _by_leg(self._legs, (sensitivity.per_phase_rad * rad_per_s).T):
             place = np.interp(leg.times_s, leg.track_s, np.arange(leg.track_s.size))
             before, share = place.astype(int), place[:, None] % 1
             per_reading = np.zeros((leg.track_s.size + 1, 2))
@@ -138,10 +138,15 @@ class CorrectedScan:
         return covariance
 
 
-def _turned_back(legs: list[MeasuredLeg], phase_rad: FloatArray) -> list[MeasuredLeg]:
-    """`phase_rad` is [sample, channel, frequency], through all the legs."""
-    parts = np.split(phase_rad, np.cumsum([leg.times_s.size for leg in legs])[:-1])
-    return [
-        replace(leg, channels=leg.channels * np.exp(-1j * part))
-        for leg, part in zip(legs, parts, strict=True)
+def _in_step(cable: CableWatch, legs: list[MeasuredLeg], late_s: float) -> CableWatch:
+    """The cable as it was during the transmission, though the table turned on meanwhile."""
+    parts = [
+        np.interp(leg.times_s, leg.times_s + late_s * leg.in_motion, part)
+        for leg, part in _by_leg(legs, cable.phase_rad)
     ]
+    return replace(cable, phase_rad=np.concatenate(parts))
+
+
+def _by_leg(legs: list[MeasuredLeg], samples: NDArray[Any]) -> Iterator[tuple[MeasuredLeg, Any]]:
+    ends = np.cumsum([leg.times_s.size for leg in legs])[:-1]
+    return zip(legs, np.split(samples, ends), strict=True)

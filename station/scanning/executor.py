@@ -27,16 +27,9 @@ class Executor:
     def __init__(
         self, config: Config, context: Context, rig: Rig, request: ScanRequest, coverage: Coverage
     ) -> None:
-        setup, table, settle_s = rig.receiver.setup, config.turntable, config.scan.settle_s
-        self.record = ScanRecord(
-            setup.frequencies_hz,
-            setup.sweep_time_s,
-            setup.window,
-            accuracy_deg=table.accuracy_deg,
-            runout_mm=table.runout_mm,
-        )
+        self.record = ScanRecord.of(vars(rig.receiver.setup), config.model_dump())
         self._context, self._table, self._receiver = context, rig.table, rig.receiver
-        self._request, self._coverage, self._settle_s = request, coverage, settle_s
+        self._request, self._coverage, self._settle_s = request, coverage, config.scan.settle_s
         self._others = {n: at for n, at in rig.positions().items() if n != rig.table.name}
         self._leg, self._reached_deg = 0, math.nan
 

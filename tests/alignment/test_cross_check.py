@@ -48,7 +48,7 @@ def test_a_stage_that_dies_on_the_way_back_does_not_converge(tmp_path):
         def cut_power(event):
             if isinstance(event, events.ScanFinished) and event.number == 4:
                 for name in ("stage.x", "stage.y"):
-                    chamber.simulated.motors[name].lose_power()
+                    chamber.simulated.motors[name].cut_power()
 
         chamber.listen(cut_power)
         assert not chamber.align().converged

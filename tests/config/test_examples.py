@@ -47,5 +47,7 @@ def test_the_hand_turned_rig_converges_on_prompts():
 def test_no_example_names_a_real_host(path):
     config = load_config(path)
     addresses = " ".join([config.vna.resource, *(axis.port for axis in config.axes().values())])
-    for host in re.findall(r"(?:TCPIP\d*::|socket://| (?=[^:\s]+:\d))(?!socket)([^:\s]+)", addresses):
+    for host in re.findall(
+        r"(?:TCPIP\d*::|socket://| (?=[^:\s]+:\d))(?!socket)([^:\s]+)", addresses
+    ):
         assert ipaddress.ip_address(host) in ipaddress.ip_network("192.0.2.0/24")

@@ -19,7 +19,7 @@ def statuses(result):
     return {term.name: term.status for term in result.budget}
 
 
-@pytest.mark.parametrize("sweep", [FAST | {"vna.if_bandwidth_hz": 300, "simulation.snr_db": 80}, FEW])
+@pytest.mark.parametrize("sweep", [FAST | {"simulation.snr_db": 80}, FEW])
 def test_flex_is_removed_with_the_port_and_named_without_it(sweep):
     blind, blind_mm = measured(sweep | FLEX)
     watched, error_mm = measured(sweep | FLEX | {"vna.antenna_port": 2})
@@ -54,7 +54,7 @@ def test_the_terms_add_up_and_a_stated_one_is_stored_with_the_run(tmp_path):
     stated = {"turntable.runout_mm": 0.02, "turntable.accuracy_deg": 0.1}
     with dry_chamber(tmp_path, FEW | stated) as chamber:
         result = chamber.measure()
-        again = station.open_run(chamber.last.run).phase_center()
+        again = station.open_run(chamber.last.run).analyze()
     assert statuses(result)["table runout"] == statuses(result)["table accuracy"] == "stated"
     assert result.not_covered == ("echoes", "cable")
     assert math.hypot(*(term.u_mm or 0 for term in result.budget)) == pytest.approx(result.u_mm)
@@ -72,7 +72,9 @@ def test_the_time_is_revised_as_a_wide_lobe_shows():
     heard = []
     end = aligned(FEW | {"simulation.antenna": "dipole"}, listeners=[heard.append])
     assert any("The lobe is wide" in notice.text for notice in of_kind(heard, events.Notice))
-    half_way = next(e for e in of_kind(heard, events.Progress) if e.elapsed_s > end.chamber_time_s / 3)
+    half_way = next(
+        e for e in of_kind(heard, events.Progress) if e.elapsed_s > end.chamber_time_s / 3
+    )
     assert half_way.elapsed_s + half_way.left_s == pytest.approx(end.chamber_time_s, rel=0.3)
 
 
