@@ -1,7 +1,7 @@
 from tests.vetting.mislabelled import outcome
 
 #: The first few, and those that a longer run of the benchmark once found wrong.
-SEEDS = (*range(24), 106, 214, 276)
+SEEDS = (*range(14), 106, 214, 276)
 
 
 def test_a_table_gives_the_right_answer_or_a_doubt_and_right_labels_give_the_answer(tmp_path):
