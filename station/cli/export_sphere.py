@@ -41,21 +41,26 @@ def export_sphere(
     out: Path | None,
     format: str | None,
     *,
-    centered: bool = False,
+    for_cuts: bool = False,
     reference: str | None = None,
     antenna: str | None = None,
     signal: str | None = None,
     as_json: bool = False,
 ) -> bool:
-    """False, with nothing done, if `format` or else the suffix of `out` names another format."""
+    """False, with nothing done, if `format` or else the suffix of `out` names another format.
+
+    `for_cuts` says that an option was given which only single cuts take.
+    """
     by_suffix = {suffix: name for name, suffix in _SUFFIXES.items()}
     chosen = format.lower() if format else by_suffix.get(out.suffix.lower() if out else "")
     if chosen != "antex" and (reference or antenna or signal):
         raise InputError("--reference, --antenna and --signal are for ANTEX. Add --format antex.")
     if chosen not in _SUFFIXES:
         return False
-    if centered:
-        raise InputError("--centered is for single cuts. A sphere keeps its origin: leave it out.")
+    if for_cuts:
+        raise InputError(
+            "A sphere is written whole. Leave out --centered, --step, --span and --frequencies."
+        )
     from station.formats.sphere_writing import write_cut, write_ffd
 
     stem = file.path.resolve().stem

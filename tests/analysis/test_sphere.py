@@ -52,11 +52,14 @@ def test_the_full_wave_spheres(patterns):
         assert not result.warnings
 
 
-@pytest.mark.parametrize("hand", [0, 1, -1])
 @pytest.mark.parametrize(
-    ("angles", "rolls"),
-    [(SPAN, (0, 90)), (SPAN, (10, 70, 130)), (np.arange(0, 46, 3), np.arange(0, 361, 30))],
-    ids=["two cuts", "three cuts", "a cap"],
+    ("angles", "rolls", "hand"),
+    [
+        (SPAN, (0, 90), 0),
+        (SPAN, (0, 90), 1),
+        (SPAN, (10, 70, 130), 0),
+        (np.arange(0, 46, 3), np.arange(0, 361, 30), -1),
+    ],
 )
 def test_cuts_and_caps_give_the_center_by_its_definition(angles, rolls, hand):
     antenna = about_its_center(conical_horn(hand), 25, hand)

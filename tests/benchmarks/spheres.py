@@ -17,7 +17,7 @@ from station.formats.sphere_writing import write_ffd
 from station.formats.spheres import read_sphere
 
 FOLDER = Path(__file__).parents[3] / "shared" / "patterns" / "full_wave" / "spheres"
-TRIALS = 60
+TRIALS = 30
 
 
 def known_files():

@@ -73,7 +73,12 @@ def find_phase_center_3d(
         all_frequencies=all_frequencies,
     )
     return estimate_center_3d(
-        measurement, options, component=component, own_phase=own_phase, flip=flip
+        measurement,
+        options,
+        component=component,
+        own_phase=own_phase,
+        flip=flip,
+        with_sensitivity=False,
     ).result()
 
 
@@ -84,6 +89,7 @@ def estimate_center_3d(
     component: str | None = None,
     own_phase: bool = False,
     flip: bool = False,
+    with_sensitivity: bool = True,
 ) -> Estimate3D:
     """The readings are "turntable" and "roll"; the channels "main", and "cross" if measured."""
     check_request(measurement, options)
@@ -91,7 +97,7 @@ def estimate_center_3d(
     place = nearest_row(measurement.frequencies_hz[order], options.frequency_hz)
     setup = prepare(measurement, options, int(order[place]), component, own_phase, flip)
     fit = setup.fit(setup.first, int(order[place]))
-    estimate = setup.estimate(fit, int(order[place]), with_sensitivity=True)
+    estimate = setup.estimate(fit, int(order[place]), with_sensitivity=with_sensitivity)
     if not options.all_frequencies:
         return estimate
     found = {place: estimate}

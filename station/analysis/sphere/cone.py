@@ -117,7 +117,7 @@ def lobe_half_width(
 ) -> float:
     """Half the main lobe's width at −10 dB in its narrowest plane; infinite if beyond the reach."""
     angles = np.linspace(0, reach_rad, 2 * _RINGS + 1)
-    level = np.abs(field.seen(point_mm, raised(_AROUND[::2, None] * angles, beam)))
+    level = np.abs(field.seen(point_mm, raised(_polar(_AROUND[::2], angles), beam)))
     excess = level.reshape(-1, angles.size) - np.sqrt(LOBE_EDGE) * level.max()
     edges = np.full(len(excess), np.inf)
     for spoke, along in enumerate(excess):
@@ -141,7 +141,7 @@ def plane_centers(
     """Each plane's own center along the beam and across it, by the definition of a single cut."""
     nodes, widths = _gauss(_RINGS)
     angles, around = nodes * sector_rad, np.exp(1j * np.radians(rolls_deg))
-    directions = raised(around[:, None] * angles, beam)
+    directions = raised(_polar(around, angles), beam)
     sideways = across(beam).T @ np.array([around.real, around.imag])
     design = np.array([np.ones_like(angles), np.cos(angles), np.sin(angles)])
     points = np.repeat(point_mm[:, None], around.size, axis=1)
@@ -155,6 +155,10 @@ def plane_centers(
         shift = (np.outer(beam, axial) + sideways * lateral) / field.wavenumber
         points = inside_range(points + shift, field.curvature)
     return beam @ points, np.sum(sideways * points, axis=0)
+
+
+def _polar(around: ComplexArray, angles_rad: FloatArray) -> ComplexArray:
+    return np.asarray(np.outer(around, angles_rad), complex)
 
 
 def _phase(values: ComplexArray, weights: FloatArray) -> FloatArray:
