@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from station.model.result import PhaseCenter
     from station.model.summary import Alignment
     from station.reading import read_pattern
-    from station.runs import open_run
+    from station.report import compare
+    from station.runs import list_runs, open_run
     from station_drivers import InstrumentError
 
 __all__ = [
@@ -29,8 +30,10 @@ __all__ = [
     "PhaseCenter",
     "StationError",
     "Stopped",
+    "compare",
     "connect",
     "find_phase_center",
+    "list_runs",
     "open_run",
     "read_pattern",
     "rereference",
@@ -62,7 +65,8 @@ _HOMES = {
     "station.pattern": ("Pattern",),
     "station.reading": ("read_pattern",),
     "station.result": ("PhaseCenter",),
-    "station.runs": ("open_run",),
+    "station.report": ("compare",),
+    "station.runs": ("list_runs", "open_run"),
     "station.summary": ("Alignment",),
     "station_drivers": ("InstrumentError",),
 }

@@ -19,9 +19,7 @@ BY_HAND = sorted((ROOT / "config" / "manual").glob("*.toml"))
 @pytest.mark.parametrize("path", UNATTENDED, ids=lambda path: path.stem)
 def test_each_example_converges_in_a_dry_run(path, tmp_path):
     options = ["--dry-run", "--json", "--out", str(tmp_path), "--set", "chamber.report=false"]
-    # No time gate can remove a room's echoes from a sweep of so few points.
-    room = "clean" if load_config(path).vna.points in (1, 2, 3) else "typical"
-    options += ["--set", f"simulation.room={room}"]
+    options += ["--set", "simulation.room=typical"]
     done = CliRunner().invoke(build_app(), ["align", str(path), *options])
     assert done.exit_code == 0, done.output
     last = json.loads(done.stdout)
