@@ -1,4 +1,4 @@
-"""Centers an antenna's phase center on a turntable's axis. docs/python.md has examples."""
+"""Centers an antenna's phase center on a turntable's axis. See docs/reference/python.md."""
 
 from __future__ import annotations
 

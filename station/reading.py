@@ -9,7 +9,7 @@ from station.vetting import read_planes
 
 
 def read_pattern(path: str | Path, **options: Any) -> Pattern:
-    """Takes `scan` for a run, and the options of docs/files.md for anything else."""
+    """Takes `scan` for a run, and the options of docs/reference/files.md for anything else."""
     if is_run(path):
         return open_run(path).pattern(**options)
     return read_planes(path, **options)[0]

@@ -69,5 +69,7 @@ def driver_class(kind: Kind, name: str) -> Any:
     # A missing `halt` must not first show when the table has to stop.
     methods = [each for each in vars(Axis if kind == "axis" else Vna) if not each.startswith("_")]
     if missing := [each for each in methods if not callable(getattr(driver, each, None))]:
-        raise SettingsError(f"{label} lacks {', '.join(missing)}. See docs/own-driver.md.")
+        raise SettingsError(
+            f"{label} lacks {', '.join(missing)}. See docs/reference/own-driver.md."
+        )
     return driver

@@ -1,4 +1,4 @@
-"""Acceptance tests: a plan of steps with limits, run on a chamber. See docs/acceptance.md."""
+"""Acceptance tests: steps with limits, run on a chamber. See docs/reference/acceptance.md."""
 
 from station.acceptance.record import Acceptance
 from station.acceptance.running import run_plan

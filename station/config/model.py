@@ -1,4 +1,4 @@
-"""The tables and keys of a configuration. docs/configuration.md describes each."""
+"""The tables and keys of a configuration. docs/reference/configuration.md describes each."""
 
 from __future__ import annotations
 

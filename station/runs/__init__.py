@@ -1,4 +1,4 @@
-"""Run folders: everything that a job measured and did. docs/runs.md gives the format."""
+"""Run folders: everything that a job measured and did. docs/reference/runs.md gives the format."""
 
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any

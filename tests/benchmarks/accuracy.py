@@ -1,4 +1,4 @@
-"""The tables and the plot of docs/accuracy.md: `python -m tests.benchmarks.accuracy [FOLDER]`.
+"""The tables and the plot of docs/figures.md: `python -m tests.benchmarks.accuracy [FOLDER]`.
 
 FOLDER holds the full-wave files; by default it is ../shared/patterns/full_wave.
 """

@@ -10,7 +10,7 @@ from tests.conftest import ROOT
 def documented(page):
     """Keys in the first column of a table, under each [table] that its heading names."""
     keys, tables = set(), []
-    for line in (ROOT / "docs" / page).read_text(encoding="utf-8").splitlines():
+    for line in (ROOT / "docs/reference" / page).read_text(encoding="utf-8").splitlines():
         if line.startswith("## "):
             tables = [f"{name}." for name in re.findall(r"`\[([\w.]+)\]`", line)]
             tables = [""] if line == "## Top level" else tables

@@ -1,4 +1,4 @@
-"""Drivers from other packages. The axis driver and its tests are those of docs/own-driver.md."""
+"""Drivers from other packages, with the driver and tests of docs/reference/own-driver.md."""
 
 import json
 import os
@@ -18,7 +18,7 @@ from station_simulators.rig import AxisSpec, SimulatedRig
 from station_simulators.settings import SimulationSettings
 
 ROOT = Path(__file__).parents[2]
-GUIDE = (ROOT / "docs" / "own-driver.md").read_text(encoding="utf-8")
+GUIDE = (ROOT / "docs/reference/own-driver.md").read_text(encoding="utf-8")
 FILES = dict(re.findall(r"^```\w+\n# (\S+)\n(.*?)^```", GUIDE, re.M | re.S))
 FILES["acme.py"] = """
 from station_drivers import WallClock

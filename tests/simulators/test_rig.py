@@ -129,7 +129,7 @@ def test_settings_load_without_numpy():
 
 
 def test_every_key_and_fault_is_documented():
-    page = (Path(__file__).parents[2] / "docs" / "simulation.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/simulation.md").read_text(encoding="utf-8")
     kinds = Fault.model_json_schema()["properties"]["kind"]["enum"]
     assert [
         key for key in (*SimulationSettings.model_fields, *kinds) if f"`{key}`" not in page

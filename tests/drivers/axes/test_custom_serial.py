@@ -129,7 +129,7 @@ def test_any_reply_gives_a_number_or_an_instrument_error(options, pieces):
 
 
 def test_the_guide_lists_every_option():
-    guide = (Path(__file__).parents[3] / "docs" / "own-driver.md").read_text(encoding="utf-8")
+    guide = (Path(__file__).parents[3] / "docs/reference/own-driver.md").read_text(encoding="utf-8")
     table = guide.partition("| Option |")[2].partition("\n\n")[0]
     listed = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\|([^|]*)", table, re.M)))
     assert sorted(listed) == sorted(CustomSerial.Options.model_fields)
