@@ -9,12 +9,14 @@ from station.model import views
 
 if TYPE_CHECKING:
     from station.acceptance import run_plan
-    from station.analysis import find_phase_center, rereference
+    from station.analysis import find_phase_center, find_phase_center_3d, rereference
+    from station.formats.spheres import read_sphere
     from station.jobs.chamber import Chamber
     from station.jobs.opening import connect, resume
     from station.model.errors import InputError, StationError, Stopped
     from station.model.pattern import Pattern
     from station.model.result import PhaseCenter
+    from station.model.result_3d import PhaseCenter3D
     from station.model.summary import Alignment
     from station.reading import read_pattern
     from station.report import compare
@@ -28,14 +30,17 @@ __all__ = [
     "InstrumentError",
     "Pattern",
     "PhaseCenter",
+    "PhaseCenter3D",
     "StationError",
     "Stopped",
     "compare",
     "connect",
     "find_phase_center",
+    "find_phase_center_3d",
     "list_runs",
     "open_run",
     "read_pattern",
+    "read_sphere",
     "rereference",
     "resume",
     "run_plan",
@@ -58,7 +63,9 @@ views.notebook_html, views.write_report = _notebook_html, _write_report
 
 _HOMES = {
     "station.acceptance": ("run_plan",),
-    "station.analysis": ("find_phase_center", "rereference"),
+    "station.analysis": ("find_phase_center", "find_phase_center_3d", "rereference"),
+    "station.formats.spheres": ("read_sphere",),
+    "station.model.result_3d": ("PhaseCenter3D",),
     "station.chamber": ("Chamber",),
     "station.opening": ("connect", "resume"),
     "station.errors": ("InputError", "StationError", "Stopped"),

@@ -75,6 +75,7 @@ def _analyze(
     center, clean_hz = solution.center, gated.clean_band_hz()
     has_phase = np.count_nonzero(solution.samples.imag, axis=1)
     whole_turn = cut.closed and not cut.has_lobe and not options.fixed_sector_deg
+    whole_turn &= options.beam_deg is None
     for i, quality in enumerate(qualities):
         frequency_hz = float(pattern.frequencies_hz[rows[i]])
         timing = errors.noise[i] * errors.jitter_share[i]

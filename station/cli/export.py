@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from station.cli.analyze import print_source
+from station.cli.export_sphere import Antenna, Reference, Signal, export_sphere
 from station.cli.file_options import FileOptions, Loaded
 from station.cli.option_groups import with_option_group
 from station.cli.output import console, print_json, print_result, print_row, print_warning
@@ -32,7 +33,9 @@ def export(
     ] = None,
     format: Annotated[
         str | None,
-        typer.Option(metavar="csv|touchstone|mdif|npz", help="Default: as --out's suffix says."),
+        typer.Option(
+            metavar="csv|touchstone|mdif|npz|ffd|cut|antex", help="Default: as --out's suffix says."
+        ),
     ] = None,
     centered: Annotated[
         bool, typer.Option("--centered", help="Refer the pattern to its phase center.")
@@ -47,9 +50,12 @@ def export(
         str | None,
         typer.Option(metavar="5GHz,5.2GHz:5.4GHz", help="Write only these. Default: all."),
     ] = None,
+    reference: Reference = None,
+    antenna: Antenna = None,
+    signal: Signal = None,
     as_json: Json = False,
 ) -> None:
-    """Write the pattern of a run or a file as CSV, Touchstone, MDIF or NumPy.
+    """Write the pattern of a run or a file as CSV, Touchstone, MDIF or NumPy; or a sphere.
 
     With --gate, the values are written gated.
     """
@@ -58,6 +64,18 @@ def export(
     from station.formats.notes import describe_analysis
     from station.formats.writing import format_for, write
 
+    for_cuts = centered or step is not None or bool(span or frequencies)
+    if export_sphere(
+        file,
+        out,
+        format,
+        for_cuts=for_cuts,
+        reference=reference,
+        antenna=antenna,
+        signal=signal,
+        as_json=as_json,
+    ):
+        return
     format = format_for(out, format)
     loaded = file.load()
     span_deg, step_deg = _grid(loaded, span, step)

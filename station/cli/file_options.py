@@ -1,7 +1,6 @@
 """The options of every command that takes a file, a folder or a run, and what they lead to."""
 
 import contextlib
-import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -35,10 +34,7 @@ class Plane:
     result: "PhaseCenter"
 
     def to_dict(self) -> dict[str, Any]:
-        plain = self.result.to_dict()
-        for row in (plain, *plain["by_frequency"]):  # JSON has no NaN for an unknown uncertainty.
-            row |= {key: None for key, v in row.items() if isinstance(v, float) and math.isnan(v)}
-        return plain | {"source": self.pattern.source}
+        return self.result.to_dict() | {"source": self.pattern.source}
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import math
 import sys
 import textwrap
 from collections.abc import Callable, Iterator
@@ -81,6 +82,8 @@ def offset_text(result: PhaseCenter) -> str:
     from station.model.units import rounded
 
     x, y = rounded(result.x_mm, result.u_x_mm, "+"), rounded(result.y_mm, result.u_y_mm, "+")
+    if math.isnan(result.u_mm):
+        return f"x {x[0]} mm, y {y[0]} mm, of unknown uncertainty"
     return "x {} ± {} mm, y {} ± {} mm".format(*x, *y)
 
 
@@ -89,7 +92,8 @@ def print_result(result: PhaseCenter) -> None:
 
     doubt = "" if result.trusted else "  NOT TO BE TRUSTED"
     style = "bold" if result.trusted else "bold red"
-    console.print(f"Phase center: {offset_text(result)} (standard uncertainty){doubt}", style=style)
+    kind = "" if math.isnan(result.u_mm) else " (standard uncertainty)"
+    console.print(f"Phase center: {offset_text(result)}{kind}{doubt}", style=style)
     distance_mm, along_mm, across_mm = (
         rounded(mm, result.u_mm, sign)[0]
         for mm, sign in (

@@ -101,6 +101,8 @@ class PhaseCenter(Diagnostics, Definition):
         plain = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "pattern"}
         plain["by_frequency"] = [row.to_dict() for row in self.by_frequency]
         plain["budget"] = [asdict(term) for term in self.budget]
+        # JSON has no NaN for an unknown uncertainty.
+        plain |= {key: None for key, v in plain.items() if isinstance(v, float) and math.isnan(v)}
         return {key: list(v) if isinstance(v, tuple) else v for key, v in plain.items()}
 
     @classmethod
@@ -110,6 +112,7 @@ class PhaseCenter(Diagnostics, Definition):
         values: dict[str, Any] = {
             k: tuple(v) if isinstance(v, list) else v for k, v in plain.items() if k in known
         }
+        values |= {key: math.nan for key in ("u_x_mm", "u_y_mm") if values.get(key, 0) is None}
         values["by_frequency"] = tuple(map(cls.from_dict, plain.get("by_frequency", ())))
         values["budget"] = tuple(BudgetTerm(**term) for term in plain.get("budget", ()))
         return cls(**values)

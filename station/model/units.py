@@ -79,5 +79,5 @@ def rounded(value: float, u: float, sign: str = "") -> tuple[str, str]:
     That is its first, or its second after a 1 or a 2; and never finer than a thousandth.
     """
     u = max(u, _FINEST)
-    digits = min(max(-math.floor(math.log10(u / 3)), 0), 3) if math.isfinite(u) else 0
+    digits = min(max(-math.floor(math.log10(u / 3)), 0), 3) if math.isfinite(u) else 3
     return f"{value:{sign}z.{digits}f}", f"{u:.{digits}f}"

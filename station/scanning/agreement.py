@@ -26,6 +26,8 @@ _SHAPE_FLOOR = 0.03
 _LEVEL_DB = 1.0
 #: The share by which a move changes echoes of about −15 dB, where the sweep cannot show them.
 _UNSEEN_ECHO = 0.25
+#: A sector wider than this has no main lobe to it.
+_ALL_ROUND_DEG = 90.0
 #: A sweep shows echoes if it is this wide, as a share of its frequency.
 _ECHO_BANDWIDTH = 0.02
 #: Frequencies within this share of the result's are compared, and at most this many.
@@ -81,13 +83,16 @@ class Observation:
 
 
 def has_even_level(scan: Observation, *, loosely: bool = False, whole: bool = False) -> bool:
-    """Whether the level is the same over the sector or `whole` scan: `loosely`, to 3%."""
-    seen_deg, values = scan.centered([scan.own_row()], curvature_per_mm(scan.estimate.range_m))
+    """Whether the level is the same over the sector or `whole` scan: `loosely`, but for echoes."""
+    rows = scan.rows() if loosely else [scan.own_row()]
+    seen_deg, values = scan.centered(rows, curvature_per_mm(scan.estimate.range_m))
     inside = (
         np.abs((seen_deg - scan.estimate.beam_deg + 180) % 360 - 180) <= scan.estimate.sector_deg
     )
-    level = np.abs(values[0, inside] if inside.any() and not whole else values[0])
-    return _unchanging(level, scan.noise, _SHAPE_FLOOR if loosely else _FLAT)
+    level = np.abs(values[:, inside] if inside.any() and not whole else values).mean(axis=0)
+    # Off the axis, an antenna that looks all round ripples with every echo in the room.
+    rippling = _UNSEEN_ECHO / 2 if scan.estimate.sector_deg > _ALL_ROUND_DEG else _SHAPE_FLOOR
+    return _unchanging(level, scan.noise, rippling if loosely else _FLAT)
 
 
 def is_featureless(scan: Observation) -> bool:

@@ -6,6 +6,7 @@ from collections import Counter
 
 import numpy as np
 
+from station import StationError
 from tests.dry_runs import aligned, in_parallel, truth_mm
 
 ONE_FREQUENCY = {
@@ -34,7 +35,10 @@ def room(seed, earliest_ns=2.0):
 
 
 def outcome_of(settings):
-    end = aligned(settings)
+    try:
+        end = aligned(settings)
+    except StationError:
+        return "fault", np.nan, np.nan, np.nan, 0, 0.0
     found, truth = end.result, end.truth
     if not (found and truth and found.trusted):
         return end.outcome, np.nan, np.nan, np.nan, end.scans, end.chamber_time_s
@@ -49,6 +53,7 @@ def show(name, cases):
     x, y = (np.abs(errors_u) <= 2).mean(axis=0)
     print(f"{name}: {len(rows)} runs, {dict(Counter(row[0] for row in rows))}")
     print(f"  falsely converged: { ({s: round(e, 1) for s, e in off.items() if e > 1}) }")
+    print(f"  faults: {[seed for seed, row in enumerate(rows) if row[0] == 'fault']}")
     print(f"  truth within ±2u: x {x:.1%}, y {y:.1%}")
     print(f"  median truth: {np.nanmedian([row[1] for row in rows]):.2f} of the tolerance")
     print(f"  scans: {dict(sorted(Counter(row[4] for row in rows).items()))}")

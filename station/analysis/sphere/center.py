@@ -19,6 +19,7 @@ from station.analysis.sphere.cuts import Cuts
 from station.analysis.sphere.fitting import Fit, Problem, State
 from station.analysis.sphere.space import POLE, across, angles_from
 from station.analysis.sphere.start import first_point
+from station.model.doubts import concern_of
 from station.model.errors import InputError
 from station.model.estimate import Concern, Estimate, Flag, Sensitivity
 from station.model.kinematics import ROLL, TABLE
@@ -233,7 +234,7 @@ def prepare(
     cuts, values = Cuts.of(measurement.readings), _channels(measurement, row)
     curvature, single = curvature_per_mm(options.range_m), len(values) == 1
     stated = None if options.beam_deg is None else _direction(options.beam_deg)
-    concerns = [Concern(None, text) for text in measurement.warnings]
+    concerns = list(map(concern_of, measurement.warnings))
     if not values.any():
         raise InputError("The pattern is zero in every direction. Check the export or the cables.")
     if not values.imag.any():
