@@ -9,21 +9,39 @@ import pytest
 from typer.testing import CliRunner
 
 from station.cli.app import build_app
+from tests import reference
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def examples(page):
-    """Each Python block, and each `station` line of a shell block, in the page's order."""
+    """Each Python block, and each `station` line with what it is shown to print, in order."""
     text = page.read_text(encoding="utf-8")
-    for language, block in re.findall(r"^```(python|sh)\n(.*?)^```", text, re.M | re.S):
+    for language, block in re.findall(r"^```(python|sh|console)\n(.*?)^```", text, re.M | re.S):
         if language == "python":
             yield block
-            continue
-        for line in block.replace("\\\n", " ").splitlines():
-            if line.startswith("station "):
-                yield shlex.split(line, comments=True)[1:]
+        elif language == "console":
+            yield tuple(block.removeprefix("$ ").split("\n", 1))
+        else:
+            lines = block.replace("\\\n", " ").splitlines()
+            yield from ((line, "") for line in lines if line.startswith("station "))
+
+
+def wording(text):
+    """Without the layout and the numbers, whose last digits differ between machines."""
+    return " ".join(re.sub(r"[-+]?\d+(\.\d+)?", "#", text).split())
+
+
+def run(command, shown):
+    done = CliRunner().invoke(
+        build_app(), shlex.split(command, comments=True)[1:], catch_exceptions=False
+    )
+    assert done.exit_code == int(command.partition("# exit ")[2] or 0), (command, done.output)
+    printed = wording(done.output)
+    for passage in re.split(r"^\.\.\.$", shown, flags=re.M):
+        assert wording(passage) in printed, f"{command}\n{done.output}"
+        printed = printed.split(wording(passage), 1)[1] if passage.strip() else printed
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if any(examples(p))], ids=lambda p: p.name)
@@ -38,8 +56,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         if isinstance(example, str):
             exec(compile(example, str(page), "exec"), names)
         else:
-            done = CliRunner().invoke(build_app(), example, catch_exceptions=False)
-            assert done.exit_code == 0, (example, done.output)
+            run(*example)
 
 
 def anchors(page):
@@ -59,3 +76,12 @@ def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
     paths = [page.relative_to(ROOT).as_posix() for page in PAGES[1:]]
     assert [path for path in paths if f"({path})" not in readme] == []
+
+
+def test_the_page_of_commands_is_current():
+    written = reference.PAGE.read_text(encoding="utf-8")
+    assert written == reference.page(), "Run: python -m tests.reference"
+
+
+def test_the_guide_stays_short():
+    assert len((ROOT / "docs" / "guide.md").read_text(encoding="utf-8").split()) <= 5000
