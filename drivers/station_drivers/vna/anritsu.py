@@ -17,8 +17,6 @@ from station_drivers.vna.scpi import ScpiOptions
 from station_drivers.vna.session import VnaSession
 
 _MOST_TRACES = 16
-# A VectorStar puts this before its first reply on a socket.
-_GREETING = "100 Connection accepted"
 # A guess: the sweep time that it reports is only measured on request.
 _POINT_OVERHEAD_S = 150e-6
 #: For each query about the selected trace: what it is called, and how its reply begins when off.
@@ -59,14 +57,6 @@ class Anritsu(VnaSession[VisaLink]):
                 "the address, or name the driver that suits it."
             )
         return identity
-
-    def _identify(self) -> str:
-        first, second = (
-            self.link.query(self.identity_query, self._sweep_timeout_s) for _ in range(2)
-        )
-        if first.removeprefix(_GREETING).strip() != second or second.count(",") < 2:
-            raise self.link.garbled(second, "the same identity twice")
-        return second
 
     def _why_no_reflection(self, port: int) -> str | None:
         if not self.options.compound_queries:

@@ -12,6 +12,8 @@ Value = str | float | bool
 
 _PLAIN_VALUE = re.compile(r"[A-Za-z0-9+\-.,_ ]{1,40}")
 _SAME_AS = {"ON": "1", "TRUE": "1", "OFF": "0", "FALSE": "0"}
+# An Anritsu VectorStar puts this before its first reply on a socket, whichever driver asks.
+_GREETING = "100 Connection accepted"
 
 
 class Link(replies.Source, Protocol):
@@ -32,6 +34,8 @@ class Link(replies.Source, Protocol):
 def ask(link: Link, query: str, timeout_s: float | None = None) -> str:
     """A reply that came twice alike: these protocols have no checksum."""
     first, second = link.query(query, timeout_s), link.query(query, timeout_s)
+    if first.startswith(_GREETING):
+        first = first.removeprefix(_GREETING).lstrip()
     if first != second:
         raise link.garbled(second, f"{first[:60]!r} again")
     return first

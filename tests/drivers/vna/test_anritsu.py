@@ -205,3 +205,13 @@ def test_another_kind_of_anritsu_is_named(bench):
     bench.instrument.model = replace(bench.instrument.model, identity="Anritsu,MS2036C,1,1.0")
     with pytest.raises(SettingsError, match="not a ShockLine or a VectorStar"):
         bench.driver().connect()
+
+
+def test_a_vectorstars_greeting_is_no_bad_cable_to_other_drivers():
+    with Bench("anritsu", model="MS4647B") as bench:
+        assert not bench.measured("auto").warnings
+    with (
+        Bench("anritsu", model="MS4647B") as bench,
+        pytest.raises(SettingsError, match='driver = "anritsu"'),
+    ):
+        bench.driver("keysight-pna").connect()
