@@ -11,6 +11,9 @@ from station.model.units import format_frequency
 if TYPE_CHECKING:
     from station.acceptance.record import Check
 
+#: Their uncertainty is noise alone, and a table's angle scale is seldom good to a tenth.
+_TO_A_TENTH = ("beamwidth_deg", "beam_deg")
+
 
 def printable(text: str, keep: str = "") -> str:
     """Control characters are spelled out, as in \\x1b: a terminal obeys them, XML forbids them."""
@@ -24,6 +27,8 @@ def measured_text(check: Check) -> str:
     if value is None:
         return "not measured"
     digits = min(max(1 - math.floor(math.log10(uncertainty)), 0), 3) if uncertainty else 2
+    if check.figure in _TO_A_TENTH:
+        digits = min(digits, 1)
     # A value just outside its limit must not be rounded onto it.
     while digits < 9 and check.verdict == "fail" and _within(round(value, digits), check):
         digits += 1

@@ -41,16 +41,19 @@ def _print_pattern(last: Alignment) -> None:
     )
     for name, (label, unit) in _FIGURES.items():
         if name in last.figures:
-            print_row(label, _figure_text(last.figures[name], unit))
+            print_row(label, _figure_text(name, last.figures[name], unit))
     console.print()
     print_costs(last)
     if last.exit_code:
         console.print(last.message, style="bold red")
 
 
-def _figure_text(figure: dict[str, Any], unit: str) -> str:
+def _figure_text(name: str, figure: dict[str, Any], unit: str) -> str:
+    from station.report.words import figure_text
+
     if figure["value"] is not None:
-        return f"{figure['value']:z.2f} ± {max(figure['uncertainty'], 0.01):.2f}{unit}"
+        # Many Windows consoles have no minus sign.
+        return figure_text(name, figure["value"], figure["uncertainty"]).replace("−", "-") + unit
     return str(figure["reason"]) if "at_most" in figure else f"not measured. {figure['reason']}"
 
 

@@ -4,6 +4,7 @@ import pytest
 
 from station.acceptance.checks import FigureAt, judge
 from station.acceptance.plan import Limit
+from station.acceptance.record import Check
 from station.acceptance.words import measured_text
 from station.analysis import Figure
 
@@ -63,3 +64,9 @@ def test_directions_come_round():
 
 def test_a_failing_value_is_not_rounded_onto_its_limit():
     assert measured_text(judged((1.0004, 0.2), max=1)) == "1.0004 ± 0.2000"
+
+
+def test_a_beamwidth_is_shown_to_a_tenth_unless_its_failure_needs_more():
+    met = Check(figure="beamwidth_deg", value=28.958, uncertainty=0.015, max=31, verdict="pass")
+    missed = Check(figure="beamwidth_deg", value=31.02, uncertainty=0.015, max=31, verdict="fail")
+    assert (measured_text(met), measured_text(missed)) == ("29.0 ± 0.1", "31.02 ± 0.01")
