@@ -144,6 +144,11 @@ def _rows(pattern: Pattern, frequencies: str | None) -> list[int]:
         ends_hz = sorted(map(parse_frequency, item.split(":", 1)))
         nearest = [nearest_row(swept, hz) for hz in ends_hz]
         within = [row for row, hz in enumerate(swept) if ends_hz[0] - 1 <= hz <= ends_hz[-1] + 1]
+        if not within and len(set(ends_hz)) > 1:
+            raise InputError(
+                f"--frequencies {item.strip()}: that band was not measured. The nearest frequency "
+                f"is {format_frequency(swept[nearest[0]])}: name it, or widen the band."
+            )
         rows.update(within or nearest)
     return sorted(rows)
 

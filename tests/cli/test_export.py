@@ -130,3 +130,9 @@ def test_a_gate_is_applied_to_the_values_and_not_again_on_reading():
 def test_a_bad_choice_is_refused(flags, message):
     done = station("export", "horn.csv", *flags)
     assert (done.exit_code, message in done.stderr) == (2, True)
+
+
+def test_a_band_between_two_frequencies_gives_none_from_outside_it(run):
+    done = station("export", run[0], "--frequencies", "4.6GHz:4.7GHz", "--out", "band.csv")
+    assert (done.exit_code, "band was not measured" in done.stderr) == (2, True)
+    assert not Path("band.csv").exists()
