@@ -55,7 +55,8 @@ class Loaded:
 
     def analyze(self) -> Plane:
         if self.run:
-            return Plane(self.pattern, self.run.analyze(self.scan, **self.given))
+            result = self.run.analyze(self.scan, **self.given)
+            return Plane(self.pattern, self.run.with_known_echoes(result, self.scan))
         return self._fit(self.pattern)
 
     def analyze_other(self) -> Plane | None:

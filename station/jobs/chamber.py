@@ -30,6 +30,7 @@ from station.model.kinematics import TABLE
 from station.model.result import PhaseCenter
 from station.model.summary import Alignment, Truth
 from station.runs import Run, resuming
+from station.runs.schema import RESUMABLE_JOBS
 from station.runs.store import Store, create_run, timestamp
 from station.runs.wire_log import WireLog
 from station_drivers import SettingsError, WallClock
@@ -38,7 +39,6 @@ if TYPE_CHECKING:
     from station_simulators.rig import SimulatedRig
 
 Ask = Callable[[str], str]
-RESUMABLE_JOBS = ("align", "measure", "pattern")
 #: A move's purpose is to leave the table somewhere, and a check undoes its own moves.
 _UNPARKED_JOBS = ("move", "check")
 

@@ -5,11 +5,12 @@ from pathlib import Path
 
 from station.config import Config, Overrides
 from station.hardware.events import Listener
-from station.jobs.chamber import RESUMABLE_JOBS, Ask, Chamber
+from station.jobs.chamber import Ask, Chamber
 from station.jobs.settings import checked_config, load_config
 from station.model.errors import InputError
 from station.model.summary import Alignment
 from station.runs import Run, open_run, resuming
+from station.runs.schema import RESUMABLE_JOBS
 
 
 def connect(

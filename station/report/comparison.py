@@ -119,8 +119,7 @@ def _entry(
 ) -> tuple[Entry, dict[str, Any]]:
     """Also the keywords that would define another source's phase center alike."""
     facts: dict[str, Any] = {}
-    if is_run(source):
-        run = open_run(source)
+    if run := open_run(source) if is_run(source) else None:
         pattern, stored, facts = run.samples(), run.analysis_options(), run.facts
         analyze: partial[PhaseCenter] = partial(run.analyze, None)
     else:
@@ -139,6 +138,8 @@ def _entry(
         result = analyze(**options)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+    if run:
+        result = run.with_known_echoes(result)
     pattern, warnings = result.pattern or pattern, result.warnings
     curve, figures = level_curve("", pattern, row), {}
     if result.trusted:

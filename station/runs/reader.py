@@ -23,7 +23,7 @@ from station.model.result import PhaseCenter
 from station.runs.database import reading
 from station.runs.ending import with_ending
 from station.runs.joining import joined
-from station.runs.schema import DATABASE, TRACE_TYPE
+from station.runs.schema import DATABASE, RESUMABLE_JOBS, TRACE_TYPE
 from station.scanning.agreement import Observation
 from station.scanning.correction import CorrectedScan
 from station.scanning.record import ScanRecord
@@ -214,6 +214,19 @@ class Run:
         assert result.pattern is not None
         return _distrusted(result, _part_scan_warning(result.pattern))
 
+    def with_known_echoes(self, result: PhaseCenter, scan: int | None = None) -> PhaseCenter:
+        """Warns where a result of `analyze` lacks the echoes that the run's cross-check found."""
+        if (number := self._number(scan)) in self.part_scans or _echoes_mm(result) is not None:
+            return result
+        stored = self.scans[number - 1].result
+        if (echoes_mm := _echoes_mm(stored)) is None or echoes_mm <= result.u_mm:
+            return result
+        warning = (
+            f"The run found that echoes move this result by {echoes_mm:.2f} mm, which the "
+            "uncertainty here leaves out. The run's report includes them."
+        )
+        return replace(result, warnings=(*result.warnings, warning))
+
     def _numbered(self) -> list[Row]:
         finished = [row for row in self.scan_rows if row["result"] is not None]
         broken_off = [row for row in self.scan_rows if row["result"] is None]
@@ -225,9 +238,11 @@ class Run:
     def _number(self, scan: int | None) -> int:
         rows = self._numbered()
         if not rows:
+            remedy = f"Go on with `station resume {self.folder}`."
+            if (job := self.facts["job"]) not in RESUMABLE_JOBS:
+                remedy = f"A run of {job!r} does not resume: name one that holds a scan."
             raise InputError(
-                f"{self.folder} holds {self.sweep_count} sweeps but no finished scan. "
-                f"Go on with `station resume {self.folder}`."
+                f"{self.folder} holds {self.sweep_count} sweeps but no finished scan. {remedy}"
             )
         if scan is None:
             return len(self.scans) or max(self.part_scans, key=lambda n: self._size(rows[n - 1]))
@@ -256,6 +271,10 @@ def _part_scan_warning(pattern: Pattern) -> str:
         f"This is a part scan, from {low:z.1f}° to {high:z.1f}°. It was broken off before its "
         "checks, so its drift may be unknown and its last angles wrong."
     )
+
+
+def _echoes_mm(result: PhaseCenter) -> float | None:
+    return next((term.u_mm for term in result.budget if term.name == "echoes"), None)
 
 
 def _distrusted(result: PhaseCenter, warning: str) -> PhaseCenter:

@@ -54,3 +54,7 @@ def upgrade(database: sqlite3.Connection) -> None:
             database.executescript(
                 f"BEGIN; {steps} PRAGMA user_version = {FORMAT_VERSION}; COMMIT;"
             )
+
+
+#: The values of the fact "job" whose runs can be gone on with.
+RESUMABLE_JOBS = ("align", "measure", "pattern")

@@ -6,6 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 from station.cli.app import build_app
+from tests.dry_runs import FAST, dry_chamber
 from tests.formats import fixtures as make
 from tests.formats.fixtures import SOURCE_MM, X_MM, Y_MM, db, deg, saved, table
 from tests.formats.layouts import BODY, HEADING, PLAIN
@@ -151,3 +152,18 @@ def test_the_gate_removes_a_wall_echo(patterns):
         np.hypot(gated["x_mm"] - float(truth["x_mm"]), gated["y_mm"] - float(truth["y_mm"])) < 0.3
     )
     assert "Warning: An echo" in station("analyze", *arguments).stdout
+
+
+def test_one_scan_of_a_cross_checked_run_names_the_echoes_that_it_leaves_out(tmp_path):
+    settings = {"vna.points": 3, "vna.if_bandwidth_hz": 30, "simulation.room": "typical"}
+    with dry_chamber(tmp_path, FAST | settings | {"align.cross_check": True}) as chamber:
+        end = chamber.align()
+    again = result_of(end.run)
+    assert again["u_x_mm"] < end.result.u_x_mm / 2
+    assert any("echoes move this result by" in warning for warning in again["warnings"])
+
+
+def test_a_move_is_not_sent_to_be_resumed(tmp_path):
+    with dry_chamber(tmp_path) as chamber:
+        done = station("analyze", chamber.move().run)
+    assert (done.exit_code, "station resume" in done.stderr) == (2, False)
