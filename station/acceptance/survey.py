@@ -9,6 +9,7 @@ from station.acceptance.checks import ceiling_meets, named_rows, scan_readings
 from station.acceptance.figures import ScanFigures
 from station.acceptance.plan import Step
 from station.jobs.calibration import Gain
+from station.jobs.cut_checks import check_turning
 from station.jobs.job import Job
 from station.model.result import PhaseCenter
 from station.model.scan_plan import Span
@@ -70,6 +71,8 @@ class Survey:
             # As in the calibration, the scan may not choose a gate for itself.
             options["gate"] = self._gate
         result = self._job.measure(span, averages=step.settings.averages, **options)
+        if span and result.pattern is not None:
+            check_turning(result.pattern, self._job.rig)
         scan = ScanFigures(result, self._gain)
         if scan.result.trusted and not step.settings.span_deg:
             self._seen = scan

@@ -142,8 +142,11 @@ def terminal_chamber(
 
 
 def _add_how_to_go_on(error: BaseException, chamber: "Chamber") -> None:
+    from station.jobs.cut_checks import SpoiltCut
+
     last = chamber.last
-    if last and last.outcome in ("fault", "stopped") and chamber.resumable:
+    resumable = chamber.resumable and not isinstance(error, SpoiltCut)
+    if last and last.outcome in ("fault", "stopped") and resumable:
         lost = [] if chamber.dry_run else [chamber.rig.movers[n] for n in chamber.rig.lost_axes()]
         flags = dict.fromkeys(flag for mover in lost for flag in _reference_flags(mover))
         when = ", once it is safe to home the axes" if "--home" in flags else ""

@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from station.analysis.grid import on_grid
+from station.hardware.rig import Rig
 from station.model.errors import InputError, StationError
 from station.model.pattern import Pattern
 from station.model.scan_plan import Span
@@ -19,14 +20,26 @@ _NOISE_LIKENESS, _FEWEST_IN_TAIL = 0.5, 8
 _SAME_LEVEL_DB = 0.5
 #: Passes are compared where the level is above this share of the peak's: the main lobe.
 _STRONG = 10 ** (-10 / 20)
+#: A signal stands still if it keeps within this share of itself, which allows for drift, and
+#: this many times its noise.
+_STILL, _STILL_NOISES = 0.02, 4.0
+#: No pattern stands still for this many degrees, having changed by this many times as much within
+#: these degrees before.
+_STILL_DEG, _LIVELY, _BEFORE_DEG = 15.0, 3.0, 5.0
+#: A gap of this many usual steps in a pass is a sweep left out, with no level to compare with.
+_GAP_STEPS = 1.5
 _ANEW = "This run cannot be mended: take the pattern again."
+
+
+class SpoiltCut(StationError):
+    """Resuming would not help."""
 
 
 def check_scans(scans: Sequence[Pattern], span_deg: Span, step_deg: float) -> None:
     """Of one cut, with their samples in the order in which they were taken."""
     for scan in scans:
         if (angle_deg := _cliff_deg(scan)) is not None:
-            raise StationError(
+            raise SpoiltCut(
                 f"The signal vanished at {angle_deg:z.1f}° and did not come back. Check the RF "
                 f"cables, their connectors, and that the source is on. {_ANEW}"
             )
@@ -34,7 +47,7 @@ def check_scans(scans: Sequence[Pattern], span_deg: Span, step_deg: float) -> No
         # A scan may have broken off before it reached an angle of the grid.
         with contextlib.suppress(InputError):
             if change_db := _change_db(earlier, later, span_deg, step_deg):
-                raise StationError(
+                raise SpoiltCut(
                     f"The level differs by {change_db:+.1f} dB from that before the break, at the "
                     f"same angles. The antenna, a cable or the power has changed. {_ANEW}"
                 )
@@ -47,6 +60,9 @@ def pass_mismatch(scan: Pattern) -> str | None:
     across = first + np.argsort(angles[first : last + 1])
     strong = levels.mean(axis=0) > _STRONG * levels.mean(axis=0).max()
     strong[across] = False
+    gaps = np.diff(angles[across])
+    for start in np.flatnonzero(gaps > _GAP_STEPS * np.median(gaps)):
+        strong[(angles > angles[across[start]]) & (angles < angles[across[start + 1]])] = False
     if not strong.any():
         return None
     expected = np.array([np.interp(angles[strong], angles[across], row[across]) for row in levels])
@@ -58,6 +74,36 @@ def pass_mismatch(scan: Pattern) -> str | None:
         "the pattern cannot be trusted. Let the analyzer warm up, check the cables and the "
         "antenna's mount, and take it again."
     )
+
+
+def check_turning(scan: Pattern, rig: Rig) -> None:
+    """A fault, so that the table is not parked by a count that may be far out."""
+    if (angle_deg := _standstill_deg(scan)) is not None:
+        rig.doubt_steps(stage_too=False)
+        raise SpoiltCut(
+            f"The signal stopped changing at {angle_deg:z.0f}°, so the table may have stood still "
+            "while its controller counted on. Check its motor's power, its coupling and where it "
+            "really stands, and start again."
+        )
+
+
+def _standstill_deg(scan: Pattern) -> float | None:
+    """Where the signal froze for good."""
+    angles, values = scan.angles_deg, scan.values
+    end = values[:, -_FEWEST_IN_TAIL // 2 :].mean(axis=1, keepdims=True)
+    change = np.sqrt(np.mean(np.abs(values - end) ** 2, axis=0))
+    level, noise = np.sqrt(np.mean(np.abs(end) ** 2)), _STILL_NOISES * _noise(scan)
+    allowed = _STILL * level + noise
+    # A pattern that sinks into the noise seems to stand still too.
+    if level < _LIVELY * noise or not (changing := np.flatnonzero(change > allowed)).size:
+        return None
+    last = int(changing[-1])
+    if angles.size - last <= _FEWEST_IN_TAIL // 2 or np.ptp(angles[last + 1 :]) < _STILL_DEG:
+        return None
+    travelled = np.cumsum(np.abs(np.diff(angles[last::-1], prepend=angles[last])))
+    if change[last::-1][travelled <= _BEFORE_DEG].max() < _LIVELY * allowed:
+        return None
+    return float(angles[last])
 
 
 def _cliff_deg(scan: Pattern) -> float | None:

@@ -18,7 +18,7 @@ from station.analysis.grid import on_grid
 from station.analysis.peak import peak_levels
 from station.hardware.events import ScanFinished, ScanStarted
 from station.jobs.calibration import Calibration, Gain
-from station.jobs.cut_checks import check_scans, pass_mismatch
+from station.jobs.cut_checks import check_scans, check_turning, pass_mismatch
 from station.jobs.job import Job
 from station.model.errors import InputError, StationError
 from station.model.estimate import Estimate, Flag, Scan
@@ -113,6 +113,8 @@ def resume_pattern(job: Job, run: Run, *, homing: bool) -> None:
             return
         earlier, stage_mm = _earlier_scans(run)
         check_scans(earlier, grid.span_deg, grid.step_deg)
+        for scan in earlier:
+            check_turning(scan, job.rig)
         if not homing and (moved := _displaced(job, stage_mm)):
             flags = " ".join(f"--{name[-1]} {mm:g}" for name, mm in moved.items())
             raise InputError(
@@ -206,6 +208,7 @@ def _scan(job: Job, grid: Grid, span_deg: Span, earlier: list[Pattern]) -> _Cut:
     try:
         with context.spending("computing"):
             scan = CorrectedScan(executor.record)
+            check_turning(scan.pattern, rig)
             samples, estimate = _evaluate(scan, earlier, grid, options)
     except InputError as error:
         raise StationError(f"The scan is stored but cannot be analyzed. {error}") from error

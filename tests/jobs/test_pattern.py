@@ -1,6 +1,7 @@
 """`pattern`: its grid, its figures, its checks, and going on after a break."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -34,6 +35,7 @@ def test_a_whole_turn_costs_little_more_than_its_travel(tmp_path):
     assert end["figures"]["beamwidth_deg"]["value"] == pytest.approx(28.9, abs=0.1)
     assert end["figures"]["front_to_back_db"]["value"] == pytest.approx(20.75, abs=0.1)
     assert "Sidelobe     -15." in done.stderr
+    assert re.search(r"Beamwidth +2[89]\.\d( ± 0\.1)?°", done.stderr)
     again = station.resume(tmp_path)
     assert again.pattern.angles_deg.tolist() == list(range(-180, 181, 2))
     assert again.figures == end["figures"]
@@ -107,3 +109,34 @@ def test_two_passes_must_agree(change_db, doubted):
     level = np.exp(-((angles / 20) ** 2))
     level[: angles.argmin()] *= 10 ** (change_db / 20)
     assert bool(pass_mismatch(station.Pattern(angles, [5e9], level))) == doubted
+
+
+def test_a_table_that_stops_past_the_main_lobe_while_its_count_goes_on_is_noticed(tmp_path):
+    with dry_chamber(tmp_path, QUICK | fault("power_lost", 23)) as chamber:
+        with pytest.raises(StationError, match="stopped changing"):
+            chamber.pattern(step_deg=3)
+        assert chamber.rig.lost_axes() == ["turntable"]
+    with pytest.raises(StationError, match="stopped changing"):
+        station.resume(chamber.last.run, home=True)
+
+
+def test_such_a_table_does_not_pass_a_horn_that_fails_its_plan(tmp_path):
+    plan = tmp_path / "plan.toml"
+    plan.write_text(
+        'name = "Horn"\n[[step]]\naction = "measure"\nlimits.front_to_back_db = { min = 22 }\n'
+    )
+    lost = '--set=simulation.faults=[{kind="power_lost",at_s=23}]'
+    done = command("accept", plan, *FLAGS, lost, "--out", tmp_path / "run")
+    assert (done.exit_code, "stopped changing" in done.output) == (3, True)
+
+
+def test_a_second_visit_is_not_held_against_a_sweep_that_was_left_out():
+    angles = np.array([-30.0, -20, -10, 10, 20, 30, -10, 0, 10])
+    assert pass_mismatch(station.Pattern(angles, [5e9], [np.exp(-((angles / 14) ** 2))])) is None
+
+
+def test_a_run_that_cannot_be_mended_is_not_sent_to_be_resumed(tmp_path):
+    loose = '--set=simulation.faults=[{kind="cable_loose",at_s=23}]'
+    done = command("pattern", *FLAGS, "--step", 3, loose, "--out", tmp_path)
+    assert (done.exit_code, "cannot be mended" in done.stderr) == (3, True)
+    assert "station resume" not in done.stderr
