@@ -43,7 +43,7 @@ _TOO_NARROW_TO_TELL_DEG = 8.0
 _LOWEST_HZ = 3e5
 #: An error under this many wavelengths is not worth a word: a quarter of the default tolerance.
 SLIGHT_WAVELENGTHS = 1 / 400
-_SOLVER_REMEDY = "Check the component and the cut, narrow the sector, or export finer steps."
+SOLVER_REMEDY = "Check the component and the cut, narrow the sector, or export finer steps."
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Case:
     is_computed: bool = False
 
     def remedy(self, on_a_range: str) -> str:
-        return _SOLVER_REMEDY if self.is_computed else on_a_range
+        return SOLVER_REMEDY if self.is_computed else on_a_range
 
     @property
     def wavelength_mm(self) -> float:

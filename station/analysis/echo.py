@@ -67,7 +67,7 @@ class Gated:
                 "out. Move or widen the gate, or use auto."
             )
             yield Concern(Flag.GATE_CLIPS, text, fatal=room_ns < 0.6 * gate.least_half_ns)
-        elif gate.least_half_ns > 1.01 * NEAR_WALL_NS:
+        elif gate.least_half_ns > 1.01 * NEAR_WALL_NS and not self.pattern.is_computed:
             text = (
                 f"The time gate cannot tell an echo less than {gate.least_half_ns:.3g} ns late "
                 "from the antenna's own response, and the uncertainty leaves such echoes out. "
@@ -80,9 +80,12 @@ class Gated:
         if self.filter is None or self.filter.echo is None or worst_mm < max(slight_mm, u_mm / 2):
             return None
         delay_ns, level_db = self.filter.echo
+        remedy = f"{self._echo_remedy}, or put absorber where it reflects."
+        if self.pattern.is_computed:
+            remedy = "A solver's file has no room, so this is the model's own. Leave out the gate."
         text = (
             f"An echo {delay_ns:.1f} ns late at {level_db:.0f} dB moves the center by up to "
-            f"{worst_mm:.2g} mm. {self._echo_remedy}, or put absorber where it reflects."
+            f"{worst_mm:.2g} mm. {remedy}"
         )
         return Concern(Flag.ECHO, text)
 

@@ -25,7 +25,7 @@ from station.model.estimate import Concern, Estimate, Flag, Sensitivity
 from station.model.kinematics import ROLL, TABLE
 from station.model.measurement import CROSS_CHANNEL, MAIN_CHANNEL, Measurement
 from station.model.options import AnalysisOptions
-from station.model.pattern import BoolArray, ComplexArray, FloatArray
+from station.model.pattern import BoolArray, ComplexArray, FloatArray, Pattern
 from station.model.result_3d import Estimate3D, PhaseCenter3D, PlaneCenter
 from station.model.units import format_frequency
 
@@ -159,6 +159,11 @@ class Setup:
         values = _channels(self.measurement, row)[:, self.kept]
         return fitting.fit_frequency(self.problem, state, values, wavenumber)
 
+    @property
+    def is_computed(self) -> bool:
+        """A solver wrote it, as its cuts would say."""
+        return Pattern([0.0], 1.0, [1.0], source=dict(self.measurement.source)).is_computed
+
     def lined_up(self, state: State, row: int) -> State:
         """With each cut's own phase roughly taken out, as seen from the state's point."""
         if not self.problem.own_phase:
@@ -202,7 +207,8 @@ class Setup:
             u_table_zero_deg=doubts[0],
             u_axis_gap_mm=doubts[1],
         )
-        result = replace(result, concerns=(*self.concerns, *judge(result, fit, self.doubt)))
+        found = judge(result, fit, self.doubt, is_computed=self.is_computed)
+        result = replace(result, concerns=(*self.concerns, *found))
         if result.has(Flag.INCONSISTENT):
             # What is not noise does not average out: each sample's error counts in full.
             misfit = np.diag((np.abs(per_sample[:3]) @ np.abs(fit.residuals)) ** 2)

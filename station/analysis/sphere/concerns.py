@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from station.analysis.concerns import SOLVER_REMEDY
 from station.analysis.search import Start
 from station.analysis.sphere.fitting import Fit
 from station.model.estimate import Concern, Flag
@@ -37,11 +38,14 @@ _LOWEST_HZ = 3e5
 _VAGUE_ZERO_DEG = 0.5
 
 
-def judge(result: Estimate3D, fit: Fit, doubt: Start | None) -> Iterator[Concern]:
+def judge(
+    result: Estimate3D, fit: Fit, doubt: Start | None, *, is_computed: bool
+) -> Iterator[Concern]:
     """With no signal to fit, nothing else is worth saying."""
     remedy = "Check the cables and polarization, raise the power or narrow the IF bandwidth."
+    remedy = SOLVER_REMEDY if is_computed else remedy
     snr_db = result.snr_db or 0.0
-    agreement = list(_agreement(fit))
+    agreement = list(_agreement(fit, is_computed))
     if snr_db < _NO_SNR_DB and not agreement:
         text = f"There is no signal clear of the noise, or the steps are too coarse. {remedy}"
         yield Concern(Flag.LOW_SIGNAL, text, fatal=True)
@@ -56,7 +60,7 @@ def judge(result: Estimate3D, fit: Fit, doubt: Start | None) -> Iterator[Concern
             "from another that fits as well. Scan in steps of half that or less."
         )
         yield Concern(Flag.AMBIGUOUS, text, fatal=True)
-    yield from _jump(fit)
+    yield from _jump(fit, is_computed)
     yield from _coverage(result, fit)
     yield from _phase(result, fit)
     yield from _rig(result)
@@ -72,28 +76,32 @@ def _neighbours(fit: Fit) -> IndexArray:
     return np.asarray(pairs[:, (pairs.min(axis=0) >= 0) & (np.diff(cuts.number[order]) == 0)])
 
 
-def _agreement(fit: Fit) -> Iterator[Concern]:
+def _agreement(fit: Fit, is_computed: bool) -> Iterator[Concern]:
     first, second = fit.residuals[_neighbours(fit)]
     likeness = np.vdot(first, second).real / (np.vdot(first, first).real + 1e-150)
     misfit = math.sqrt(np.mean(np.abs(fit.residuals) ** 2) / fit.peak)
     if likeness > _SYSTEMATIC and misfit > _LEAST_MISFIT:
+        remedy = (
+            "Look for echoes. If the phase changes from cut to cut, give each its own "
+            "(--own-phase); if the axes are out of line, use --flip."
+        )
         text = (
-            f"The cuts depart from one smooth pattern by {misfit:.0%} of the peak field. Look for "
-            "echoes. If the phase changes from cut to cut, give each its own (--own-phase); if "
-            "the axes are out of line, use --flip."
+            f"The cuts depart from one smooth pattern by {misfit:.0%} of the peak field. "
+            f"{SOLVER_REMEDY if is_computed else remedy}"
         )
         yield Concern(Flag.INCONSISTENT, text, misfit > 5 * _LEAST_MISFIT)
 
 
-def _jump(fit: Fit) -> Iterator[Concern]:
+def _jump(fit: Fit, is_computed: bool) -> Iterator[Concern]:
     pairs = _neighbours(fit)
     steps = np.abs(np.diff(fit.residuals[pairs], axis=0))[0]
     if steps.max() > max(_JUMP_STEPS * np.median(steps), _LEAST_JUMP * math.sqrt(fit.peak)):
         cuts, row = fit.state.cuts, fit.field.disc.rows[pairs[1, np.argmax(steps)]]
+        remedy = "Check for a snagged cable or a loose connector, and scan again."
         text = (
             f"The signal jumps near a table angle of {cuts.table_deg[row]:.0f}° at a roll of "
-            f"{cuts.roll_deg[row]:.0f}°, which no position explains. Check for a snagged cable or "
-            "a loose connector, and scan again."
+            f"{cuts.roll_deg[row]:.0f}°, which no position explains. "
+            f"{SOLVER_REMEDY if is_computed else remedy}"
         )
         yield Concern(Flag.UNEXPLAINED_PHASE, text, fatal=True)
 
