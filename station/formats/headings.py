@@ -121,7 +121,7 @@ def _meaning(words: list[str], unit: str, rest: list[str]) -> tuple[str, str]:
         return "frequency", ""
     if any(word in known.FREQUENCY for word in words) and not axes and not (rest and "f" in words):
         return "frequency", ""
-    if axes and unit in ("", "deg", "rad", *HERTZ_PER):
+    if axes and unit in ("", "deg", "rad", *known.DEGREES_PER, *HERTZ_PER):
         return "angle", axis or "angle"
     return "", trace
 
@@ -133,6 +133,10 @@ def _normalized(text: str) -> str:
     text = " ".join(text.lower().replace("∠", " phase ").split())
     text = re.sub(r"\b(?:d b|[kmg] hz|[muk] v)\b", lambda unit: unit[0].replace(" ", ""), text)
     text = re.sub(r"\bang[_ ](deg|rad)(?:_val)?(?= ?\( ?(?!deg|rad))", r"phase \1", text)
+    text = re.sub(r"/ ?\(?2 ?\*? ?(?:pi|π)\b", " turns ", text)
+    text = re.sub(
+        r"(?:rad ?)?/ ?(?:pi|π)\b|[(\[][x×*]? ?(?:pi|π)(?: rad)?[)\]]", " halfturns ", text
+    )
     text = re.sub(r"\b(?:scan|sweep|rotation)[ _]?axis\b", "angle", text)
     text = re.sub(r"\br e ?(?=theta|phi)", "e", text)
     return re.sub(r"(?<![a-z])s[ _(\[]?(\d),? ?(\d)(?![\d.])", r"s\1\2", text)

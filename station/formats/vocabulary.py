@@ -1,5 +1,7 @@
 """The words of headings. Each table maps a spelling, in lower case, to what it means."""
 
+import math
+
 from station.model.units import HERTZ_PER
 
 
@@ -29,11 +31,12 @@ POWERS = _words(power="pwr gain dir directivity grlz rcs")
 FREQUENCY = _words(
     frequency="freq frq f stimulus frequenz frequence frecuencia frequenza частота 频率 周波数"
 )
-#: Units that an angle or a phase may be written in, but that are not converted.
-FOREIGN_UNITS = _words(
-    mrad="", mdeg="", gon="", steps="counts ticks", turns="cycles rev", mm="", cm="", celsius=""
-)
-UNITS = _words(**dict.fromkeys(HERTZ_PER, "")) | FOREIGN_UNITS
+#: Rarer units of an angle or a phase.
+DEGREES_PER = {"mrad": 0.18 / math.pi, "mdeg": 1e-3, "gon": 0.9, "halfturns": 180.0}
+#: Units that an angle or a phase may be written in, but that are not converted. An angle's turns
+#: may be a motor's.
+FOREIGN_UNITS = _words(steps="counts ticks", turns="cycles rev", mm="", cm="", celsius="")
+UNITS = _words(**dict.fromkeys([*HERTZ_PER, *DEGREES_PER], "")) | FOREIGN_UNITS
 UNITS |= _words(
     db="dbi dbm dbd dbc dbv dbw dbic dbuv dbmv db10 db20 logm logmag дб",
     deg="degs degree degrees grad град",
@@ -72,6 +75,10 @@ AUXILIARY = _words(
     auxiliary="ref reference std stdev stddev sigma error err uncertainty noise snr floor source "
     "tx axial tilt offset commanded command cmd target setpoint set nominal requested if lo"
 )
+#: A frequency with one of these is not the one that the antenna radiated.
+OTHER_FREQUENCIES = _words(intermediate="if lo sample sampling clock cutoff resonant resonance")
+#: A phase with one of these may count either way.
+LAGS = _words(lag="delay retardation")
 #: An angle with one of these was read back from the positioner.
 READ_BACK = _words(actual="measured meas read readback encoder")
 #: More decibels of these are a weaker signal.

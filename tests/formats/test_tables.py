@@ -194,7 +194,7 @@ def with_line(number, text):
         (blocks(lambda f: f"Frequency: {f / 1e6:,.0f} MHz"), "'4,500 MHz' cannot be read"),
         (wide("az,dB_2_4GHz,deg_2_4GHz" + ",x" * 4, polar), "'2_4 GHz' cannot be read"),
         (table("f,Position,dB,phase", lambda f, a, s: (f, 100 * a, *polar(s))), "motor steps"),
-        (long_form("f (GHz),az,dB,Phase (mrad)"), "not in degrees or radians"),
+        (long_form("f (GHz),az,dB,Phase (counts)"), "not in degrees or radians"),
         (long_form("f (GHz),Position (steps),dB,Phase"), "no angle column"),
         (with_line(5, "\0\0\0"), "line 5: it has a zero byte"),
         pytest.param("1," * 60_000, "limit of 50,000", id="too wide"),

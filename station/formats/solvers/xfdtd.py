@@ -9,7 +9,9 @@ import numpy as np
 
 from station.formats.cells import number, numeric_rows, tidy
 from station.formats.samples import Samples, field_samples, from_polar, join
+from station.model.doubts import reading_doubt
 from station.model.errors import InputError
+from station.model.pattern import FloatArray
 from station.model.units import LEAST_BARE_HZ
 
 SIGNATURE = re.compile(r"^\W*begin_<parameters>", re.IGNORECASE | re.MULTILINE)
@@ -58,8 +60,20 @@ def read(lines: Sequence[str]) -> Samples:
     )
     if len(samples) < np.prod([np.unique(angles).size for angles in directions]):
         samples.warnings.append("The rows do not fill the grid of angles: it may be cut short.")
+    if keys["phase"] == "degrees" and _wraps_like_radians(phases):
+        text = (
+            "the phases are declared as degrees, but stay within ±2π and jump by π or more, as "
+            "radians do. If they are radians, write 'phase radians' among its parameters."
+        )
+        samples.warnings.append(reading_doubt(text))
     columns = f"theta, phi; E_theta, E_phi (magnitude {keys['magnitude']}, phase {keys['phase']})"
     return join([samples], format="XFdtd far field (.uan)", columns=columns)
+
+
+def _wraps_like_radians(phases: FloatArray) -> bool:
+    """In degrees, a field's changes of sign would show as 180."""
+    largest, jump = np.abs(phases).max(), np.abs(np.diff(phases)).max(initial=0)
+    return bool(largest < 2.01 * np.pi and jump > 0.99 * np.pi)
 
 
 def _frequency_hz(keys: dict[str, str]) -> float | None:

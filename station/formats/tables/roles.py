@@ -13,7 +13,7 @@ from station.formats.samples import listing
 from station.formats.tables.blocks import NoTable
 from station.formats.tables.columns import Column
 from station.formats.tables.header import COLUMNS_HINT
-from station.formats.vocabulary import AUXILIARY, READ_BACK
+from station.formats.vocabulary import AUXILIARY, OTHER_FREQUENCIES, READ_BACK
 from station.model.errors import InputError
 
 VALUE_ROLES = PARTS | {"complex"}
@@ -118,7 +118,10 @@ def retire_design_phases(columns: list[Column]) -> None:
 
 
 def _retire_side_values(columns: list[Column]) -> None:
-    """A reference phase or a constant source power must not be paired with the measurement."""
+    """A reference phase, a constant source power or an IF is no part of the measurement."""
+    for column in _with_role(columns, "frequency"):
+        if column.heading.mentions(OTHER_FREQUENCIES):
+            column.heading = Heading(column.heading.text)
     for role in PARTS:
         rivals = _with_role(columns, role)
         aside = [

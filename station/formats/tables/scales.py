@@ -15,7 +15,7 @@ from station.formats.options import ReadOptions, spelled_unit
 from station.formats.samples import Array, Rival
 from station.formats.tables.columns import Column
 from station.formats.tables.signs import lost_signs_at
-from station.formats.vocabulary import FOREIGN_UNITS, LOSSES
+from station.formats.vocabulary import DEGREES_PER, FOREIGN_UNITS, LAGS, LOSSES
 from station.model.doubts import reading_doubt
 from station.model.errors import InputError
 from station.model.pattern import FloatArray
@@ -43,6 +43,7 @@ class Units:
         """One quantity's columns, of every block or file, together show an unstated unit."""
         self.given = options.units
         self.wanted_hz = options.frequency_hz
+        self._conjugate = options.conjugate
         self._by_role: dict[str, list[Column]] = defaultdict(list)
         kindred: dict[Kin, list[Array]] = defaultdict(list)
         for column in dict.fromkeys(columns):
@@ -58,6 +59,9 @@ class Units:
     def hertz(self, column: Column) -> FloatArray:
         values = column.numbers().real
         stated = column.cell_unit or self.given.get("frequency") or column.unit
+        if stated == "rad":
+            self._note("frequency", "rad/s", stated=True)
+            values, stated = values / (2 * np.pi), "hz"
         unit = stated if stated in HERTZ_PER else self._unit_of_wanted(values)
         if not unit and (small := values[values < LEAST_BARE_HZ]).size:
             raise no_frequency_unit(small[0])
@@ -105,12 +109,21 @@ class Units:
 
     def phase_deg(self, column: Column) -> FloatArray:
         unit = self.given.get("phase") or column.unit
-        is_bare = unit not in ("deg", "rad", *FOREIGN_UNITS)
+        if column.heading.mentions(LAGS) and not self._conjugate:
+            text = (
+                f"the column {column.heading.text!r} may count against the phase. If more of it "
+                "means later, give --conjugate. If not, head it Phase."
+            )
+            self.warnings.append(reading_doubt(text))
+        if unit == "turns":
+            self._note("phase", unit, stated=True)
+            return 360 * column.numbers().real
+        is_bare = unit not in ("deg", "rad", *DEGREES_PER, *FOREIGN_UNITS)
         if is_bare and 0 < self._largest_bare_phase <= _FULL_TURN_RAD:
             raise _degrees_or_radians("phase", column, self._largest_bare_phase)
         degrees = self._degrees("phase", column, unit)
         values = column.values.real[np.isfinite(column.values)]
-        if "phase" in self.given or values.size < 2 or not np.ptp(values):
+        if "phase" in self.given or unit in DEGREES_PER or values.size < 2 or not np.ptp(values):
             return degrees
         if unit == "rad":
             if _largest(values) > _FULL_TURN_RAD:
@@ -210,9 +223,12 @@ class Units:
         if unit in FOREIGN_UNITS:
             raise InputError(
                 f"the column {column.heading.text!r} is not in degrees or radians. Convert it "
-                f"and correct its heading, or give --units {quantity}=deg if it is in degrees."
+                "to degrees, and say so in its heading."
             )
         values = column.numbers().real
+        if unit in DEGREES_PER:
+            self._note(quantity, unit, stated=True)
+            return values * DEGREES_PER[unit]
         self._note(quantity, "rad" if unit == "rad" else "deg", stated=unit in ("deg", "rad"))
         return np.asarray(np.degrees(values) if unit == "rad" else values)
 
