@@ -3,13 +3,22 @@
 from pathlib import Path
 from typing import Any
 
+from station import vetting
+from station.model.measurement import Measurement
 from station.model.pattern import Pattern
 from station.runs import is_run, open_run
-from station.vetting import read_planes
 
 
 def read_pattern(path: str | Path, **options: Any) -> Pattern:
     """Takes `scan` for a run, and the options of docs/reference/files.md for anything else."""
     if is_run(path):
         return open_run(path).pattern(**options)
-    return read_planes(path, **options)[0]
+    return vetting.read_planes(path, **options)[0]
+
+
+def read_sphere(path: str | Path, **options: Any) -> Measurement:
+    """A sphere, a cap or several cuts. It takes the options of `read_pattern`, but for `cut`.
+
+    Both polarizations are kept where the file has them. `component` picks one trace instead.
+    """
+    return vetting.read_sphere(path, **options)

@@ -63,7 +63,7 @@ def analyze(
 
 
 def _analyze_3d(file: FileOptions, as_json: bool, **keywords: bool) -> None:
-    sphere = load_sphere(file)
+    sphere = load_sphere(file, [f"--{key.replace('_', '-')}" for key in keywords if keywords[key]])
     if not as_json:
         print_source(sphere.measurement.source)
     result = sphere.analyze(**keywords)

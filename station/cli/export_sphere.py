@@ -62,6 +62,7 @@ def export_sphere(
             "A sphere is written whole. Leave out --centered, --step, --span and --frequencies."
         )
     from station.formats.sphere_writing import write_cut, write_ffd
+    from station.model.doubts import concern_of
 
     stem = file.path.resolve().stem
     out = out or Path(f"{stem}-export{_SUFFIXES[chosen]}")
@@ -75,6 +76,11 @@ def export_sphere(
     else:
         for warning in measurement.warnings:
             print_warning(warning)
+        if any(concern_of(warning).fatal for warning in measurement.warnings):
+            raise InputError(
+                f"The reading is in doubt, and a {_SUFFIXES[chosen]} file has no way to say so. "
+                "Nothing was written: see the warnings."
+            )
         (write_ffd if chosen == "ffd" else write_cut)(measurement, out)
     console.print(f"Wrote {out}: {chosen}")
     if as_json:

@@ -148,13 +148,16 @@ class FileOptions:
         if self.scan is not None:
             raise InputError(f"--scan is for runs, and {self.path} is not one. Leave it out.")
         reading = {k: ",".join(v) if isinstance(v, list) else v for k, v in reading.items()}
-        typed = {f"--{name}": getattr(self, name) for name in _FITTING}
-        flags = [word for pair in typed.items() if pair[1] is not None for word in pair]
         first, *others = read_planes(
-            self.path, flags, frequency_hz=given.get("frequency_hz"), **reading
+            self.path, self.fitting_flags(), frequency_hz=given.get("frequency_hz"), **reading
         )
         stored = parse_analysis(first.source.get("analysis", ""))
         return Loaded(first, stored, given, other=others[0] if others else None)
+
+    def fitting_flags(self) -> list[str]:
+        """As they were typed, for a hint to repeat."""
+        typed = {f"--{name}": getattr(self, name) for name in _FITTING}
+        return [word for pair in typed.items() if pair[1] is not None for word in pair]
 
     def _analysis_options(self) -> dict[str, Any]:
         from station.analysis import parse_gate

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -26,17 +27,22 @@ class Sphere:
 
     def analyze(self, **keywords: Any) -> PhaseCenter3D:
         from station.analysis import find_phase_center_3d
+        from station.model.doubts import concern_of
 
         try:
             return find_phase_center_3d(self.measurement, **self.given | keywords)
         except InputError as error:
-            raise InputError(f"{self.measurement.source['file']}: {error}") from None
+            # A misreading is the likelier cause of whatever the fit then lacks.
+            doubts = [text for text in self.measurement.warnings if concern_of(text).fatal]
+            cause = "\n".join(doubts) or error
+            raise InputError(f"{self.measurement.source['file']}: {cause}") from None
 
 
-def load_sphere(file: FileOptions) -> Sphere:
+def load_sphere(file: FileOptions, flags: Sequence[str] = ()) -> Sphere:
+    """`flags` are the command's own, for a hint to repeat."""
     from station.analysis.sphere.copolar import POLARIZATIONS
-    from station.formats.spheres import read_sphere
     from station.runs import is_run
+    from station.vetting import read_sphere
 
     if is_run(file.path):
         raise InputError(
@@ -57,11 +63,13 @@ def load_sphere(file: FileOptions) -> Sphere:
     # A polarization is made from both of the file's components, whichever they are.
     polarized = str(file.component).lower() in (*POLARIZATIONS, "co")
     reading["frequency_hz"] = given.get("frequency_hz")
+    flags = [*flags, *file.fitting_flags()]
     if polarized:
-        measurement = read_sphere(file.path, **reading | {"component": None})
+        named = [*flags, "--component", str(file.component)]
+        measurement = read_sphere(file.path, named, **reading | {"component": None})
         if len(measurement.channels) > 1:
             return Sphere(measurement, given | {"component": file.component})
-    return Sphere(read_sphere(file.path, **reading), given)
+    return Sphere(read_sphere(file.path, flags, **reading), given)
 
 
 def point_text(result: PhaseCenter) -> str:

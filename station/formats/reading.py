@@ -78,12 +78,12 @@ def read_with_rivals(path: Path, options: ReadOptions) -> Reading:
                 patterns.append(take_cut(samples, cut, options))
         # Asked for last, since no frequency would mend the faults above.
         if no_frequency and options.frequency_hz is None:
-            raise _no_frequency(path)
+            raise missing_frequency(path)
     patterns = [_finished(pattern, options, frequency_given=no_frequency) for pattern in patterns]
     return Reading(patterns, samples.rival_units)
 
 
-def _no_frequency(path: Path) -> InputError:
+def missing_frequency(path: Path) -> InputError:
     hertz = dict(parse_heading(path.name).constants).get("frequency")
     if isinstance(hertz, float):
         flag = f"--frequency {format_frequency(hertz).replace(' ', '')}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,15 +11,17 @@ from typing import Any
 import numpy as np
 
 from station.formats.components import choose, narrow
+from station.formats.cuts import take_cut
 from station.formats.grid import SAME_ANGLE_DEG, reference_row
 from station.formats.options import ReadOptions, parse_options
-from station.formats.reading import _load
+from station.formats.planes import CutPlane, at_angle
+from station.formats.reading import Reading, _load, missing_frequency
 from station.formats.rows import require_numbers, require_one_pattern, select
 from station.formats.samples import Array, Samples, listing, naming
 from station.model.errors import InputError
 from station.model.kinematics import ROLL, TABLE
 from station.model.measurement import CROSS_CHANNEL, MAIN_CHANNEL, Measurement
-from station.model.pattern import ComplexArray, FloatArray
+from station.model.pattern import ComplexArray, FloatArray, Pattern
 from station.model.units import format_frequency
 
 #: The names that files give to the table's angle and to the roll.
@@ -32,20 +35,41 @@ def read_sphere(path: str | os.PathLike[str], **options: Any) -> Measurement:
 
     Both polarizations are kept where the file has them. `component` picks one trace instead.
     """
-    file, parsed = Path(path), parse_options(**options)
+    return read_with_witnesses(Path(path), parse_options(**options))[0]
+
+
+def read_with_witnesses(file: Path, options: ReadOptions) -> tuple[Measurement, Reading]:
+    """The sphere, and up to two of its cuts on which the reading can be tested."""
     with naming(file), np.errstate(all="ignore"):
-        if parsed.cut:
+        if options.cut:
             raise InputError("three dimensions take all of its cuts. Leave out --cut.")
-        samples = select(_load(file, parsed), parsed.where)
+        samples = select(_load(file, options), options.where)
         require_one_pattern(samples)
-        return _measurement(samples, file, parsed)
+        measurement = _measurement(samples, file, options)
+        return measurement, Reading(_witnesses(samples, measurement, options), samples.rival_units)
+
+
+def _witnesses(samples: Samples, measurement: Measurement, options: ReadOptions) -> list[Pattern]:
+    """At one frequency, the cut through the peak and the one most nearly across it."""
+    names, table, roll = _angles(samples)
+    row = reference_row(measurement.frequencies_hz, options.frequency_hz)
+    rolls = measurement.readings[ROLL]
+    peak_deg = float(rolls[np.abs(measurement.values[:, row]).max(axis=0).argmax()])
+    across_deg = float(rolls[np.abs(np.sin(np.radians(rolls - peak_deg))).argmax()])
+    samples = replace(samples, angles_deg=dict(zip(names, (table, roll), strict=True)))
+    at_frequency, cuts = samples.frequencies_hz == measurement.frequencies_hz[row], []
+    for at_deg in dict.fromkeys([peak_deg, across_deg]):
+        plane = samples.take(at_frequency & (at_angle(roll, at_deg) | at_angle(roll, at_deg + 180)))
+        with suppress(InputError):  # The fit in space says what its cuts lack.
+            cuts.append(take_cut(plane, CutPlane(*names, at_deg), options))
+    return cuts
 
 
 def _measurement(samples: Samples, file: Path, options: ReadOptions) -> Measurement:
     names, table, roll = _angles(samples)
     if np.isnan(samples.frequencies_hz).all():
         if options.frequency_hz is None:
-            raise InputError("it does not state a frequency. Give it, like --frequency 5GHz.")
+            raise missing_frequency(file)
         samples.frequencies_hz = np.full(len(samples), options.frequency_hz)
     basis = next((pair for pair in _BASES if samples.traces.keys() >= set(pair)), None)
     if basis and not options.component:
@@ -101,8 +125,8 @@ def _angles(samples: Samples) -> tuple[tuple[str, str], FloatArray, FloatArray]:
             return names, columns[names[0]], columns[names[1]]
     raise InputError(
         f"three dimensions need the angles theta and phi, or azimuth and roll, and it has "
-        f"{listing(samples.angles_deg) or 'none'}. Export cuts at two or more values of phi, or "
-        "name the columns, like --columns theta=1,phi=2."
+        f"{listing(samples.angles_deg) or 'none'}. Export cuts at two or more values of phi. "
+        "If two columns are theta and phi, head them so."
     )
 
 

@@ -17,7 +17,13 @@ from station.formats.options import ReadOptions, parse_options, spelled_unit
 from station.model.doubts import concern_of
 from station.model.errors import InputError
 from station.model.units import format_frequency, parse_frequency
-from station.vetting.physics import fitted, is_range_frequency, one_row, read_vetted
+from station.vetting.physics import (
+    fitted,
+    is_range_frequency,
+    one_row,
+    read_vetted,
+    read_vetted_sphere,
+)
 
 Flag = tuple[str, str]
 
@@ -33,6 +39,8 @@ _MOST_COMMANDS = 3
 _FLAT = 1e-9
 #: Where nothing tells the frequency, a fit is tried at this one, and the command leaves it open.
 _ANY_HZ, _OPEN = 5e9, "FREQUENCY"
+#: Among the flags, it has the file read as a sphere.
+THREE_D = "--3d"
 _NEEDS_FREQUENCY = re.compile(r"with --frequency\b")
 
 
@@ -51,7 +59,7 @@ def with_commands(
         if not queue:
             break
         chain = queue.popleft()
-        rank, obstacle, tried = _try(path, options, chain)
+        rank, obstacle, tried = _try(path, options, chain, sphere=THREE_D in flags)
         following = list(_suggested(obstacle, tried))[: 1 if concern_of(obstacle).fatal else None]
         queue += [(*chain, flag) for flag in following if not _settled(flag, chain)]
         if rank:
@@ -94,16 +102,24 @@ def _settled(flag: Flag, chain: Sequence[Flag]) -> bool:
     return subject(*flag) in {subject(*earlier) for earlier in chain}
 
 
-def _try(path: Path, options: ReadOptions, chain: Sequence[Flag]) -> tuple[int, str, ReadOptions]:
+def _try(
+    path: Path, options: ReadOptions, chain: Sequence[Flag], *, sphere: bool
+) -> tuple[int, str, ReadOptions]:
     """How well it reads, from 0, not at all, to 3; what still stops it; and the options used."""
     try:
         options = _with_flags(options, chain)
-        pattern = read_vetted(path, options)[0]
+        if sphere:
+            whole, cuts = read_vetted_sphere(path, options)
+        else:
+            cuts = read_vetted(path, options)
     except InputError as error:
         return 0, str(error), options
-    for concern in map(concern_of, pattern.warnings):
+    for concern in map(concern_of, whole.warnings if sphere else cuts[0].warnings):
         if concern.flag == "doubtful_reading":
             return 0, concern.text, options
+    if not cuts:
+        return 1, "", options
+    pattern = cuts[0]
     result = fitted(one_row(pattern, options))
     fits = bool(result and result.trusted)
     # Any column reads as an angle, so it counts only if it fits and has not displaced the level.

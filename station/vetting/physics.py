@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +15,12 @@ from station.analysis.dense import thinned
 from station.analysis.geometry import LIGHT_MM_PER_S
 from station.formats.grid import reference_row
 from station.formats.options import ReadOptions
-from station.formats.reading import read_with_rivals
+from station.formats.reading import Reading, read_with_rivals
 from station.formats.samples import Rival
+from station.formats.spheres import read_with_witnesses
 from station.model.doubts import reading_doubt
 from station.model.errors import InputError
+from station.model.measurement import Measurement
 from station.model.pattern import Pattern
 from station.model.result import PhaseCenter
 from station.model.units import format_frequency
@@ -49,11 +52,41 @@ _WORDS = {"rad": "radians", "deg": "degrees"}
 
 def read_vetted(path: Path, options: ReadOptions) -> list[Pattern]:
     patterns, rivals = read_with_rivals(path, options)
-    row = one_row(patterns[0], options)
-    doubts = [*_stuck_phase(row), *_other_units(path, options, row, rivals)]
+    doubts = _doubts(Reading(patterns[:1], rivals), partial(read_with_rivals, path), options)
     for pattern in patterns:
-        pattern.warnings += tuple(map(reading_doubt, doubts))
+        pattern.warnings += doubts
     return patterns
+
+
+def read_vetted_sphere(path: Path, options: ReadOptions) -> tuple[Measurement, list[Pattern]]:
+    """The sphere, and the cuts on which it was tested."""
+    sphere, reading = read_with_witnesses(path, options)
+    doubts = _doubts(reading, lambda other: read_with_witnesses(path, other)[1], options)
+    return replace(sphere, warnings=sphere.warnings + doubts), reading.patterns
+
+
+def _doubts(
+    reading: Reading, read: Callable[[ReadOptions], Reading], options: ReadOptions
+) -> tuple[str, ...]:
+    """Those that any of the reading's cuts raises. `read` reads the file in another way."""
+
+    @cache
+    def cuts_in(quantity: str, unit: str) -> list[Pattern]:
+        try:
+            return read(replace(options, units={**options.units, quantity: unit})).patterns
+        except InputError:
+            return []
+
+    def rival_row(index: int, quantity: str, unit: str) -> Pattern | None:
+        cuts = cuts_in(quantity, unit)
+        return one_row(cuts[index], options) if index < len(cuts) else None
+
+    doubts: list[str] = []
+    for index, pattern in enumerate(reading.patterns):
+        row = one_row(pattern, options)
+        doubts += _stuck_phase(row)
+        doubts += _other_units(row, reading.rival_units, partial(rival_row, index))
+    return tuple(map(reading_doubt, dict.fromkeys(doubts)))
 
 
 def one_row(pattern: Pattern, options: ReadOptions) -> Pattern:
@@ -95,7 +128,7 @@ def _stuck_phase(row: Pattern) -> Iterator[str]:
 
 
 def _other_units(
-    path: Path, options: ReadOptions, row: Pattern, rivals: Mapping[str, Rival]
+    row: Pattern, rivals: Mapping[str, Rival], rival_row: Callable[[str, str], Pattern | None]
 ) -> Iterator[str]:
     as_read = fitted(row) if rivals else None
     for quantity, rival in rivals.items():
@@ -108,10 +141,7 @@ def _other_units(
                     f"pattern. If the numbers are in {rival.unit}, give {flags}."
                 )
             continue
-        try:
-            other = replace(options, units={**options.units, quantity: rival.unit})
-            other_row = one_row(read_with_rivals(path, other).patterns[0], options)
-        except InputError:
+        if (other_row := rival_row(quantity, rival.unit)) is None:
             continue
         result = fitted(other_row)
         if quantity == "angle" and _has_round_steps(other_row):
@@ -120,6 +150,8 @@ def _other_units(
             likelier = False
         elif quantity == "angle":
             likelier = not as_read.trusted or _wavelengths(as_read) > _FAR_WAVELENGTHS
+        elif as_read.trusted and max(map(_wavelengths, (as_read, result))) < _NO_OFFSET:
+            likelier = False
         elif rival.unit == "rad":
             likelier = _is_in_radians(row, as_read, result, stated=rival.stated)
         else:
@@ -145,7 +177,7 @@ def _is_in_radians(
         return share < _QUIET_PHASE
     if not stated and left[1] > _ROUGH_DEG:
         return False
-    return _wavelengths(radians) > _NO_OFFSET and _wavelengths(degrees) < _RARELY_NEARER[stated]
+    return _wavelengths(degrees) < _RARELY_NEARER[stated]
 
 
 def _phase_over_level_noise(row: Pattern) -> float | None:
