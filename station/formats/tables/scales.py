@@ -117,7 +117,7 @@ class Units:
             self.warnings.append(reading_doubt(text))
         if unit == "turns":
             self._note("phase", unit, stated=True)
-            return 360 * column.numbers().real
+            return np.asarray(360 * column.numbers().real)
         is_bare = unit not in ("deg", "rad", *DEGREES_PER, *FOREIGN_UNITS)
         if is_bare and 0 < self._largest_bare_phase <= _FULL_TURN_RAD:
             raise _degrees_or_radians("phase", column, self._largest_bare_phase)
@@ -228,7 +228,7 @@ class Units:
         values = column.numbers().real
         if unit in DEGREES_PER:
             self._note(quantity, unit, stated=True)
-            return values * DEGREES_PER[unit]
+            return np.asarray(values * DEGREES_PER[unit])
         self._note(quantity, "rad" if unit == "rad" else "deg", stated=unit in ("deg", "rad"))
         return np.asarray(np.degrees(values) if unit == "rad" else values)
 
