@@ -16,6 +16,7 @@ LIGHT_M_PER_S = 299_792_458.0
 PatternArrays = tuple[ArrayLike, ArrayLike, ArrayLike]
 
 _MOST_CELLS = 2_000_000
+_PLANE_STEPS = 3600
 # Past the end of a partial pattern, the field fades to this share of its last value.
 _FADED = 0.01
 _FADE_RAD = math.radians(15)
@@ -42,6 +43,24 @@ def built_in(name: str) -> Antenna:
     return from_arrays(_horn(name[-1]) if name.startswith("horn") else _analytic(name))
 
 
+@functools.cache
+def principal_planes(name: str) -> tuple[Antenna, Antenna]:
+    """A built-in antenna's E and H planes about one point, both 1 on the boresight."""
+    if name.startswith("horn"):
+        planes = [_horn("e"), _horn("h")]
+    else:
+        planes = [_analytic(name), _analytic("patch" if name == "circular" else name)]
+    built = []
+    for angles_deg, frequencies, values in planes:
+        angles, columns = _in_order(np.asarray(angles_deg, float))
+        angles, closed = _closed_circle(angles, np.asarray(values, complex)[:, columns])
+        grid = angles[1] + (np.linspace(0, math.tau, _PLANE_STEPS + 1) - angles[1]) % math.tau
+        neighbours, weights = stencil(angles, grid)
+        table = np.sum(closed[:, neighbours] * weights, axis=1)
+        built.append(Antenna(np.asarray(frequencies, float), table / table[:, :1]))
+    return built[0], built[1]
+
+
 def _horn(plane: str) -> PatternArrays:
     path = files("station_simulators") / "data" / f"conical_horn_{plane}_plane.csv"
     with path.open(encoding="utf-8") as lines:
@@ -59,6 +78,9 @@ def _analytic(name: str) -> PatternArrays:
     values = np.ones((len(frequencies), len(angles)), complex)
     if name == "patch":
         values *= forward**2 + 0.1j * (1 - forward)
+    elif name == "circular":
+        # The patch's phase with a narrower beam, so that the axial ratio grows off the boresight.
+        values *= (forward**2 + 0.1j * (1 - forward)) * (1 + forward) / 2
     elif name == "narrow":
         # A tapered 360 mm aperture, whose slight defocus fills the nulls as in a real one.
         across = np.linspace(-1, 1, 25)

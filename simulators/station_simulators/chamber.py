@@ -133,13 +133,16 @@ class Chamber:
     def _tune(self, frequencies_hz: Reals) -> tuple[Radiation, Complexes]:
         key = frequencies_hz.tobytes()
         if self._tuned is None or self._tuned[0] != key:
-            radiation = Radiation(self._source, frequencies_hz)
+            radiation = self._radiation(frequencies_hz)
             path_m = (self._range_m or 0.0) + self._settings.cable_delay_ns * 1e-9 * LIGHT_M_PER_S
             line = np.asarray(
                 self._level / self._peak * np.exp(-1j * radiation.wavenumbers * path_m), complex
             )
             self._tuned = key, radiation, line
         return self._tuned[1:]
+
+    def _radiation(self, frequencies_hz: Reals) -> Radiation:
+        return Radiation(self._source, frequencies_hz)
 
     def _pose(self, times_s: Reals) -> tuple[Reals, Complexes | complex]:
         """The probe's angle and the source's place at each time, both from the boresight."""

@@ -49,7 +49,7 @@ _DIRECTIONS = {"negative": -1, "positive": 1}
 class AxisSpec:
     """An axis as configured. Places are station coordinates: ±(controller reading − zero)."""
 
-    #: "turntable", "stage.x" or "stage.y".
+    #: "turntable", "stage.x", "stage.y", "stage.z", "roll" or "probe".
     name: str
     driver: str
     #: Axes with the same port share a controller. It is never opened.
@@ -68,6 +68,8 @@ class AxisSpec:
     start: float = 0.0
     #: Where the axis stands now, if not at `start`.
     position: float | None = None
+    #: Whether a stage axis sits on the roll head, and not on the table.
+    on_roll: bool = False
 
     def reading(self, coordinate: float) -> float:
         return self.zero + (-coordinate if self.reversed else coordinate)
@@ -91,10 +93,19 @@ class SimulatedRig:
         frequency_hz: float | None = None,
         converter: tuple[float, float] = (1.0, 0.0),
     ) -> None:
-        offset = complex(*settings.offset_mm) / 1000
-        if range_m is not None and not abs(offset) < 0.9 * range_m:
+        offset, off_m = (
+            complex(*settings.offset_mm[:2]) / 1000,
+            math.hypot(*settings.offset_mm) / 1000,
+        )
+        in_space = any((*settings.offset_mm[2:], settings.table_zero_deg, settings.axis_gap_mm))
+        if in_space and not any(spec.name == "roll" for spec in axes):
             raise ValueError(
-                f"simulation.offset_mm puts the antenna {abs(offset):g} m from the axis, with the "
+                "simulation.table_zero_deg, simulation.axis_gap_mm and a third value in "
+                "simulation.offset_mm need a [roll] axis. Add one, or remove them."
+            )
+        if range_m is not None and not off_m < 0.9 * range_m:
+            raise ValueError(
+                f"simulation.offset_mm puts the antenna {off_m:g} m from the axis, with the "
                 f"probe at {range_m:g} m. Reduce the offset, or correct chamber.range_m."
             )
         if pattern is None:
@@ -125,14 +136,13 @@ class SimulatedRig:
         self.injected: list[Fault] = []
         try:
             self.motors = {spec.name: self._motor(spec) for spec in axes}
-            self.chamber = Chamber(
-                settings,
-                self._source,
+            self.chamber = self._chamber(
+                sector_deg,
                 stimulus=sweep,
                 range_m=range_m,
                 peak=main_lobe(source, frequency_hz).peak,
                 place=offset - center.place * self._facing,
-                table=next((self._drive(spec) for spec in axes if spec.rotary), None),
+                table=next((self._drive(spec) for spec in axes if spec.name == "turntable"), None),
                 stage=[self._drive(spec) for spec in axes if not spec.rotary],
                 converter=converter,
             )
@@ -154,11 +164,11 @@ class SimulatedRig:
     def __exit__(self, *details: object) -> None:
         self.close()
 
-    def turn_by_hand(self, angle_deg: float) -> None:
-        """Set the table to a station angle, at once."""
+    def turn_by_hand(self, angle_deg: float, name: str = "turntable") -> None:
+        """Set a rotary axis to a station angle, at once."""
         with self.clock.lock:
             self.clock.timeline.run_until(self.clock.now())
-            self.motors["turntable"].place(self._axes["turntable"].reading(angle_deg))
+            self.motors[name].place(self._axes[name].reading(angle_deg))
 
     def nudge(self, dx_mm: float, dy_mm: float) -> None:
         """Shift the antenna on its mount, in the true frame."""
@@ -195,6 +205,9 @@ class SimulatedRig:
         )
         return [self._settings.gain_dbi + 20 * math.log10(peak / middle) for peak in peaks]
 
+    def _chamber(self, sector_deg: float | None, **parts: Any) -> Chamber:
+        return Chamber(self._settings, self._source, **parts)
+
     def _swept_in(self, band_hz: tuple[float, float]) -> list[float]:
         swept = self.chamber.swept_hz()
         # A hertz of slack keeps a point that rounding has put just past the edge.
@@ -211,7 +224,7 @@ class SimulatedRig:
         settings = self._settings
         if not (spec.top_speed > 0 and spec.acceleration > 0):
             raise ValueError(f"{spec.name} cannot move. Give it a speed and acceleration above 0.")
-        start = settings.table_start_deg if spec.rotary else None
+        start = settings.table_start_deg if spec.name == "turntable" else None
         start = spec.start if start is None else start
         here = spec.reading(start if spec.position is None else spec.position)
         on_grbl = MODELS.get(spec.driver, "").startswith("axes.grbl")
@@ -238,10 +251,12 @@ class SimulatedRig:
         settings, motor = self._settings, self.motors[spec.name]
         sign = -1 if spec.reversed else 1
         if spec.rotary:
-            return Drive(motor, spec.zero, math.radians(-sign if settings.table_reversed else sign))
+            backward = settings.table_reversed and spec.name == "turntable"
+            return Drive(motor, spec.zero, math.radians(-sign if backward else sign))
         direction = -spec.direction_deg if settings.stage_mirrored else spec.direction_deg
         length_m = 0.0 if settings.stage_stuck else sign * settings.stage_scale / 1000
         gain = cmath.rect(length_m, math.radians(direction + settings.stage_rotation_deg))
+        gain = length_m if spec.name == "stage.z" else gain
         return Drive(motor, spec.reading(spec.start), gain)
 
     def _serve_vna(self, driver: str, options: Mapping[str, Any]) -> str:

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-BUILT_IN_ANTENNAS = ("horn-e", "horn-h", "dipole", "patch", "narrow")
+BUILT_IN_ANTENNAS = ("horn-e", "horn-h", "dipole", "patch", "narrow", "circular")
 
 FaultKind = Literal[
     "lost",
@@ -26,7 +26,7 @@ SIGNAL_FAULTS = ("stale", "cable_loose", "antenna_swapped")
 MOTOR_FAULTS = ("stall", "limit", "power_lost", "steps_lost")
 #: No instrument reports these. They happen only where they are asked for by name.
 SILENT_FAULTS = ("power_lost", "steps_lost", "antenna_swapped")
-AxisName = Literal["turntable", "stage.x", "stage.y"]
+AxisName = Literal["turntable", "stage.x", "stage.y", "stage.z", "roll", "probe"]
 
 # Strict, so that `true` or "5" is not taken for a number.
 _Number = Annotated[float, Field(strict=True)]
@@ -46,7 +46,7 @@ class Fault(_Table):
 
     kind: FaultKind = Field(description="What goes wrong.")
     at_s: _Number = Field(ge=0, description="When, in chamber time from the start.")
-    instrument: Literal["vna", "turntable", "stage", "stage.x", "stage.y"] | None = Field(
+    instrument: Literal["vna", "stage", AxisName] | None = Field(
         default=None,
         description="Where. Unset: the turntable for reboot and the motors' faults, else the VNA.",
     )
@@ -72,8 +72,23 @@ class SimulationSettings(_Table):
         min_length=1,
         description=f"One of {', '.join(BUILT_IN_ANTENNAS)}, or a pattern file.",
     )
-    offset_mm: tuple[_Coordinate, _Coordinate] = Field(
-        default=(40.0, -30.0), description="[x, y] of the phase center at the start."
+    offset_mm: tuple[_Coordinate, ...] = Field(
+        default=(40.0, -30.0),
+        min_length=2,
+        max_length=3,
+        description="[x, y] of the phase center at the start, and with a roll axis z.",
+    )
+    table_zero_deg: _Number = Field(
+        default=0.0,
+        ge=-10,
+        le=10,
+        description="What the table reads when the roll axis points at the probe.",
+    )
+    axis_gap_mm: _Number = Field(
+        default=0.0,
+        ge=-100,
+        le=100,
+        description="The y at which the roll axis passes the table's axis.",
     )
     beam_deg: _Number = Field(
         default=0.0, ge=-360, le=360, description="Where the main beam points in the frame."
