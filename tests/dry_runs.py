@@ -66,7 +66,7 @@ def measured(settings=()):
 
 
 def truth_mm(alignment):
-    return math.hypot(alignment.truth.x_mm, alignment.truth.y_mm)
+    return math.hypot(*vars(alignment.truth).values())
 
 
 def past_limits(chamber):

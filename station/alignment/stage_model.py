@@ -37,7 +37,7 @@ _MOST_GAIN = 12.0
 @dataclass(frozen=True)
 class StageMove:
     targets_mm: dict[str, float]
-    shift_mm: tuple[float, float]
+    shift_mm: tuple[float, ...]
     #: The axes whose travel cut the move short.
     clipped: tuple[str, ...]
     longest_mm: float
@@ -93,9 +93,11 @@ class _ObservedMove(NamedTuple):
 
 
 def configured_kinematics(stage: StageTable) -> Kinematics:
-    angles = np.radians(list(stage.directions_deg().values()))
-    scales = np.array([axis.scale for axis in stage.axes().values()])
-    return Kinematics(tuple(stage.axes()), np.array([np.cos(angles), np.sin(angles)]) * scales)
+    """In x and y, so that a z axis shifts nothing."""
+    directions, axes = stage.directions_deg(), stage.axes()
+    angles = np.radians([directions.get(name, 0.0) for name in axes])
+    scales = np.array([axis.scale * (name in directions) for name, axis in axes.items()])
+    return Kinematics(tuple(axes), np.array([np.cos(angles), np.sin(angles)]) * scales)
 
 
 def learn_stage(

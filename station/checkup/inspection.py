@@ -43,7 +43,9 @@ def blank_findings(config: Config, dry_run: bool) -> Findings:
         vna=AnalyzerFindings(driver=vna.driver, address=vna.resource, parameter=vna.parameter),
         axes={
             name: AxisFindings(
-                driver=table.driver, address=table.port, unit="deg" if name == "turntable" else "mm"
+                driver=table.driver,
+                address=table.port,
+                unit="mm" if name in config.stage.axes() else "deg",
             )
             for name, table in config.axes().items()
         },
@@ -138,7 +140,7 @@ def _inspect_axis(chamber: Chamber, mover: Mover, findings: Findings, home: bool
     if place.moving:
         raise MotionFault(f"{mover.label} is moving. Let it stop, and close whatever drives it.")
     homes = to_home(mover, home or table.home)
-    if mover.plan.rotary and (span_deg := chamber.config.scan.span_deg):
+    if mover is chamber.rig.table and (span_deg := chamber.config.scan.span_deg):
         check_span(chamber.config, span_deg, "scan.span_deg", mover.limits)
     if homes:
         homing.switch_approach(mover)

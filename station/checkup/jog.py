@@ -72,6 +72,10 @@ def _target(config: Config, mover: Mover) -> float:
 
 def _in_words(config: Config, mover: Mover, travel: float) -> str:
     turn = config.turntable.positive_turn
+    if mover.plan.rotary and mover.name != TABLE:
+        return f"Did the {mover.name} turn by about {abs(travel):.2g}°?"
+    if mover.name in config.stage.axes() and config.roll:
+        return f"Did the {mover.name} move by about {abs(travel):.2g} mm?"
     if mover.plan.rotary:
         sense = f" {turn if travel > 0 else _OPPOSITE[turn]}, seen from above" if turn else ""
         return f"Did the table turn by about {abs(travel):.2g}°{sense}?"
@@ -82,7 +86,8 @@ def _in_words(config: Config, mover: Mover, travel: float) -> str:
 
 def _denied(mover: Mover) -> str:
     name = mover.name
-    keys = f"{name}.reversed" if mover.plan.rotary else f"{name}.reversed or {name}.direction_deg"
+    one_way = mover.plan.rotary or name == "stage.z"
+    keys = f"{name}.reversed" if one_way else f"{name}.reversed or {name}.direction_deg"
     return (
         f"The {name} did not move as expected, and was left at "
         f"{mover.position:z.1f}{mover.plan.unit}. If nothing moved, check the motor's power and "

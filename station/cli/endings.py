@@ -6,7 +6,6 @@ from typing import Any
 
 from station.cli.output import console, print_row
 from station.cli.terminal import print_costs
-from station.model.kinematics import TABLE
 from station.model.summary import Alignment, level_db
 from station.model.units import format_frequency
 
@@ -23,7 +22,7 @@ def _print_move(last: Alignment) -> None:
     assert last.positions is not None and last.sweep is not None
     console.print(f"\n{last.message}", style="bold")
     for name, place in last.positions.items():
-        print_row(name, f"{place:z.2f}{'°' if name == TABLE else ' mm'}")
+        print_row(name, f"{place:z.2f}{' mm' if name.startswith('stage') else '°'}")
     swept = last.sweep.frequencies_hz
     for row in sorted({0, swept.size // 2, swept.size - 1}):
         value = complex(last.sweep.values[row, 0])

@@ -21,10 +21,28 @@ def move(
     y: Annotated[
         float | None, typer.Option("--y", metavar="MM", help="Send stage.y to this position.")
     ] = None,
+    z: Annotated[
+        float | None, typer.Option("--z", metavar="MM", help="Send stage.z to this position.")
+    ] = None,
+    roll: Annotated[
+        float | None, typer.Option(metavar="DEG", help="Turn the roll axis to this angle.")
+    ] = None,
+    probe: Annotated[
+        float | None, typer.Option(metavar="DEG", help="Turn the probe to this angle.")
+    ] = None,
 ) -> None:
     """Move the axes and take one sweep. With no target, only say where they are."""
     perform(
         "move",
         rig,
-        lambda chamber: chamber.move(rig.out, table_deg=table, x_mm=x, y_mm=y, **rig.labels),
+        lambda chamber: chamber.move(
+            rig.out,
+            table_deg=table,
+            x_mm=x,
+            y_mm=y,
+            z_mm=z,
+            roll_deg=roll,
+            probe_deg=probe,
+            **rig.labels,
+        ),
     )

@@ -130,6 +130,14 @@ def print_result(result: PhaseCenter) -> None:
     for label, parts in figures.items():
         if shown := [form.format(value) for value, form in parts if value is not None]:
             print_row(label, "; ".join(shown))
+    print_budget(result)
+    for warning in result.warnings:
+        print_warning(warning)
+
+
+def print_budget(result: PhaseCenter) -> None:
+    from station.model.units import rounded
+
     for number, term in enumerate(result.budget):
         size = "" if term.u_mm is None else f"{rounded(0, term.u_mm)[1]} mm, "
         note = f" ({term.note})" if term.note else ""
@@ -140,5 +148,3 @@ def print_result(result: PhaseCenter) -> None:
             "The uncertainty is of this sector and frequency. With others, an antenna's phase "
             "center may lie millimetres away."
         )
-    for warning in result.warnings:
-        print_warning(warning)

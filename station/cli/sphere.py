@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from station.cli.file_options import _READING, FileOptions
-from station.cli.output import console, offset_text, print_row, print_warning
+from station.cli.output import console, offset_text, print_budget, print_row, print_warning
 from station.model.errors import InputError
 from station.model.units import format_frequency, rounded
 
@@ -46,18 +46,10 @@ def load_sphere(file: FileOptions, flags: Sequence[str] = ()) -> Sphere:
 
     if is_run(file.path):
         raise InputError(
-            f"{file.path} is a run, whose scans are single cuts. Three dimensions need a file "
-            "with a sphere, or with cuts at two or more rolls."
+            f"{file.path} is a run, whose scans are single cuts. A sphere needs a file that holds "
+            "one, or cuts at two or more rolls."
         )
-    given = file._analysis_options()
-    for flag, refused in (
-        ("--method", given.pop("method", "fit") != "fit"),
-        ("--gate", given.pop("gate", None)),
-        ("--band", given.pop("band_hz", None)),
-        ("--scan", file.scan is not None),
-    ):
-        if refused:
-            raise InputError(f"{flag} is for single cuts. Leave it out in three dimensions.")
+    given = _analysis_options(file)
     reading = {name: value for name in _READING if (value := getattr(file, name))}
     reading = {k: ",".join(v) if isinstance(v, list) else v for k, v in reading.items()}
     # A polarization is made from both of the file's components, whichever they are.
@@ -70,6 +62,34 @@ def load_sphere(file: FileOptions, flags: Sequence[str] = ()) -> Sphere:
         if len(measurement.channels) > 1:
             return Sphere(measurement, given | {"component": file.component})
     return Sphere(read_sphere(file.path, flags, **reading), given)
+
+
+def load_cuts(file: FileOptions) -> Sphere:
+    """A run's last round of cuts, by default with that round's own settings."""
+    from station.runs import open_run
+
+    if flag := next((name for name in _READING if getattr(file, name)), None):
+        raise InputError(f"--{flag.replace('_', '-')} is for files, not for a run. Leave it out.")
+    run, given = open_run(file.path), _analysis_options(file)
+    cuts, (scans, found) = run.cuts(), run.rounds()[-1]
+    source = {"file": str(file.path), "format": "run", "scans": f"{scans[0]} to {scans[-1]}"}
+    stored = {name: run.config["analysis"].get(name) for name in ("beam_deg", "weights")}
+    stored |= {name: getattr(found, name) for name in ("range_m", "sector_deg", "frequency_hz")}
+    stored |= {"own_phase": True, "flip": found.table_zero_deg is not None}
+    return Sphere(replace(cuts, source=source), stored | given)
+
+
+def _analysis_options(file: FileOptions) -> dict[str, Any]:
+    given = file._analysis_options()
+    for flag, refused in (
+        ("--method", given.pop("method", "fit") != "fit"),
+        ("--gate", given.pop("gate", None)),
+        ("--band", given.pop("band_hz", None)),
+        ("--scan", file.scan is not None),
+    ):
+        if refused:
+            raise InputError(f"{flag} is for single cuts. Leave it out in three dimensions.")
+    return given
 
 
 def point_text(result: PhaseCenter) -> str:
@@ -118,8 +138,10 @@ def print_result_3d(result: PhaseCenter3D, *, in_model: bool) -> None:
             f"between the axes {result.axis_gap_mm:+z.2f} ± {result.u_axis_gap_mm:.2f} mm; "
             "both corrected for",
         )
-    print_row(
-        "Signal", f"{result.snr_db:.0f} dB signal to noise; the room is not in the uncertainty"
-    )
+    scanned = any(term.name == "drift" for term in result.budget)
+    room = "" if scanned else "; the room is not in the uncertainty"
+    print_row("Signal", f"{result.snr_db:.0f} dB signal to noise{room}")
+    if scanned:
+        print_budget(result)
     for warning in result.warnings:
         print_warning(warning)

@@ -8,8 +8,10 @@ from collections.abc import Iterator
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
 
 from station.cli.output import console, offset_text, print_result, print_row, print_warning
+from station.cli.sphere import print_result_3d
 from station.hardware import events
 from station.model.errors import Stopped
+from station.model.result_3d import PhaseCenter3D
 from station.model.summary import Alignment
 from station.model.units import counted, format_duration, format_frequency, rounded
 from station.runs.schema import REPORT
@@ -107,12 +109,14 @@ class Terminal:
 
 def print_ending(last: Alignment) -> None:
     console.print()
-    if last.result:
+    if isinstance(last.result, PhaseCenter3D):
+        print_result_3d(last.result, in_model=False)
+    elif last.result:
         print_result(last.result)
     if last.truth:
-        x_mm, y_mm = last.truth.x_mm, last.truth.y_mm
-        off = math.hypot(x_mm, y_mm)
-        print_row("Simulated", f"really x {x_mm:+z.2f} mm, y {y_mm:+z.2f} mm; {off:.2f} mm off")
+        truth = vars(last.truth)
+        place = ", ".join(f"{name[0]} {mm:+z.2f} mm" for name, mm in truth.items())
+        print_row("Simulated", f"really {place}; {math.hypot(*truth.values()):.2f} mm off")
     console.print()
     print_costs(last)
     if last.outcome != "measured":

@@ -121,7 +121,7 @@ def _anchor_antenna_file(data: dict[str, Any], folder: Path) -> None:
 
 def _option_keys(data: dict[str, Any]) -> Iterator[str]:
     """The options of the configured drivers, since they are easily put one table too high."""
-    for name in ("vna", "turntable", "stage.x", "stage.y"):
+    for name in ("vna", "turntable", "roll", "probe", "stage.x", "stage.y", "stage.z"):
         driver: Any = data
         for part in (*name.split("."), "driver"):
             driver = driver.get(part) if isinstance(driver, dict) else None
@@ -144,8 +144,10 @@ def _check_driver(kind: Kind, key: str, name: str, options: Mapping[str, Any], s
 
 def _check_ports(config: Config, source: str) -> None:
     for name, table in config.axes().items():
-        if table.driver == "manual" and name != "turntable":
+        if table.driver == "manual" and name in config.stage.axes():
             raise InputError(f"{source}: {name}.driver cannot be manual. Leave the stage out.")
+        if not table.port:
+            continue
         for other_name, other in config.axes().items():
             if other_name == name:
                 break

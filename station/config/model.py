@@ -153,12 +153,20 @@ class AxisTable(TomlTable):
         return self
 
 
-class TurntableTable(AxisTable):
+class RotaryTable(AxisTable):
     limits_deg: Interval = (-180.0, 180.0)
     zero_deg: Number = 0.0
     speed_deg_per_s: Positive | None = None
     acceleration_deg_per_s2: Positive | None = None
     backlash_deg: NotNegative = 0.5
+
+
+class RollTable(RotaryTable):
+    cuts_deg: tuple[Number, ...] | None = None
+    flip: bool | None = None
+
+
+class TurntableTable(RotaryTable):
     positive_turn: Annotated[Literal["clockwise", "counterclockwise"] | None, Folded] = None
     park_deg: Number | None = None
     accuracy_deg: NotNegative | None = None
@@ -180,25 +188,31 @@ class StageAxisTable(AxisTable):
     speed_mm_per_s: Positive | None = None
     acceleration_mm_per_s2: Positive | None = None
     backlash_mm: NotNegative = 0.5
+    rides_on: Annotated[Literal["turntable", "roll"], Folded] = "turntable"
 
 
 class StageTable(TomlTable):
     x: StageAxisTable | None = None
     y: StageAxisTable | None = None
+    z: StageAxisTable | None = None
 
     def axes(self) -> dict[str, StageAxisTable]:
-        pairs = (("stage.x", self.x), ("stage.y", self.y))
+        pairs = (("stage.x", self.x), ("stage.y", self.y), ("stage.z", self.z))
         return {name: table for name, table in pairs if table is not None}
 
     def directions_deg(self) -> dict[str, float]:
+        """From x toward y, which leaves out the z axis."""
         usual = {"stage.x": 0.0, "stage.y": 90.0}
         return {
             name: usual[name] if table.direction_deg is None else table.direction_deg
             for name, table in self.axes().items()
+            if name in usual
         }
 
     @model_validator(mode="after")
     def _axes_cross(self) -> Self:
+        if self.z and self.z.direction_deg is not None:
+            raise ValueError("z takes no direction_deg: if it runs backward, set reversed = true")
         if self.x and self.y:
             first, second = self.directions_deg().values()
             if not 20 <= (second - first) % 180 <= 160:
@@ -246,6 +260,8 @@ class Config(TomlTable):
     chamber: ChamberTable = ChamberTable()
     vna: VnaTable
     turntable: TurntableTable
+    roll: RollTable | None = None
+    probe: RotaryTable | None = None
     stage: StageTable = StageTable()
     scan: ScanTable = ScanTable()
     analysis: AnalysisTable = AnalysisTable()
@@ -253,8 +269,18 @@ class Config(TomlTable):
     #: Only dry runs read it, and so it is `jobs.settings` that checks it.
     simulation: Any = None
 
-    def axes(self) -> dict[str, TurntableTable | StageAxisTable]:
-        return {"turntable": self.turntable, **self.stage.axes()}
+    def axes(self) -> dict[str, RotaryTable | StageAxisTable]:
+        given = {"roll": self.roll, "probe": self.probe}
+        others = {name: table for name, table in given.items() if table}
+        return {"turntable": self.turntable, **self.stage.axes(), **others}
+
+    @model_validator(mode="after")
+    def _has_the_roll_it_needs(self) -> Self:
+        needing = ["[probe]"] * bool(self.probe) + ["[stage.z]"] * bool(self.stage.z)
+        needing += [f"{n}.rides_on" for n, t in self.stage.axes().items() if t.rides_on == "roll"]
+        if needing and self.roll is None:
+            raise ValueError(f"{needing[0]} needs a [roll] axis: add one, or remove this")
+        return self
 
     def analysis_options(self) -> AnalysisOptions:
         keys: dict[str, Any] = dict(self.analysis)

@@ -23,7 +23,7 @@ Positive = Annotated[Number, Field(gt=0)]
 
 _ALIKE = 0.7
 _A_PAIR = "must be a pair of numbers such as [-30, 30.5]"
-_LISTS = ("faults", "replies")
+_LISTS = ("faults", "replies", "cuts_deg")
 _PLAINER = {
     "string_type": "must be text, in quotes",
     "string_too_short": "must not be empty",

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from station.config.model import StageAxisTable, TurntableTable
+from station.config.model import RotaryTable, StageAxisTable
 
 
 @dataclass(frozen=True)
@@ -10,7 +10,7 @@ class AxisPlan:
     """Station coordinates are the controller's, less `zero`, and negated if reversed."""
 
     name: str
-    table: TurntableTable | StageAxisTable
+    table: RotaryTable | StageAxisTable
     limits: tuple[float, float]
     zero: float
     speed: float | None
@@ -18,8 +18,8 @@ class AxisPlan:
     backlash: float
 
     @classmethod
-    def of(cls, name: str, table: TurntableTable | StageAxisTable) -> "AxisPlan":
-        if isinstance(table, TurntableTable):
+    def of(cls, name: str, table: RotaryTable | StageAxisTable) -> "AxisPlan":
+        if isinstance(table, RotaryTable):
             motion = table.speed_deg_per_s, table.acceleration_deg_per_s2, table.backlash_deg
             return cls(name, table, table.limits_deg, table.zero_deg, *motion)
         motion = table.speed_mm_per_s, table.acceleration_mm_per_s2, table.backlash_mm
@@ -27,7 +27,7 @@ class AxisPlan:
 
     @property
     def rotary(self) -> bool:
-        return isinstance(self.table, TurntableTable)
+        return isinstance(self.table, RotaryTable)
 
     @property
     def unit(self) -> str:

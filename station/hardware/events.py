@@ -123,7 +123,7 @@ class ScanFinished:
 class MoveStarted:
     """The antenna is to shift in the frame: by the stage, or with no targets by hand."""
 
-    shift_mm: tuple[float, float]
+    shift_mm: tuple[float, ...]
     targets_mm: dict[str, float]
     time_s: float
 

@@ -19,7 +19,7 @@ from station_drivers.links import WireLog
 from station_drivers.registry import driver_class
 
 _VNA_KEYS = set(VnaSettings.__dataclass_fields__) - {"resource", "keep_undo"}
-_SHORT_NAMES = {"table": "turntable", "x": "stage.x", "y": "stage.y"}
+_SHORT_NAMES = {"table": "turntable", "x": "stage.x", "y": "stage.y", "z": "stage.z"}
 _AXIS_KEYS = {"axis", "baud_rate", "dtr", "rts", "timeout_s", "options"}
 
 

@@ -26,7 +26,7 @@ from station.jobs.move import move
 from station.jobs.pattern import chosen_grid, resume_pattern, take_pattern
 from station.model import views
 from station.model.errors import InputError, StationError, Stopped
-from station.model.kinematics import TABLE
+from station.model.kinematics import PROBE, ROLL, TABLE
 from station.model.result import PhaseCenter
 from station.model.summary import Alignment, Truth
 from station.runs import Run, resuming
@@ -174,6 +174,9 @@ class Chamber:
         table_deg: float | None = None,
         x_mm: float | None = None,
         y_mm: float | None = None,
+        z_mm: float | None = None,
+        roll_deg: float | None = None,
+        probe_deg: float | None = None,
         serial: str | None = None,
         note: str | None = None,
     ) -> Alignment:
@@ -182,6 +185,7 @@ class Chamber:
         With no target nothing moves, unless `connect` was told to home.
         """
         given = {TABLE: table_deg, "stage.x": x_mm, "stage.y": y_mm}
+        given |= {"stage.z": z_mm, ROLL: roll_deg, PROBE: probe_deg}
         targets = {name: target for name, target in given.items() if target is not None}
         # `home = true` in a file is no reason to move for one who only asks where the axes are.
         requests = self._homing if targets or self._home_asked else []
@@ -244,6 +248,7 @@ class Chamber:
             return
         context, resumed = self.context, self._resumed
         self._resumed, self.last, self.resumable = None, None, name in RESUMABLE_JOBS
+        self.resumable &= self.config.roll is None
         self._labels = {key: resumed.facts.get(key) for key in given} if resumed else labels
         with context.supervisor.running(self._halt) as interlock:
             folder = resumed.folder if resumed else self._create_run(name, out)

@@ -10,11 +10,13 @@ from station.hardware.axis_plan import AxisPlan
 from station.hardware.ledger import AxisRecord, Ledger, state_folder
 from station.model.errors import InputError
 from station.model.result import PhaseCenter
-from station.model.summary import Truth
+from station.model.result_3d import PhaseCenter3D
+from station.model.summary import Truth, Truth3D
 from station.runs import Run
 from station.runs.resuming import last_known
 from station_simulators.catalog import MODELS
 from station_simulators.rig import AxisSpec, SimulatedRig
+from station_simulators.rolled import RolledRig
 
 _AS_LEFT = {"homed": True, "restarts_on_connect": False}
 
@@ -36,7 +38,7 @@ def simulate(config: Config, resumed: Run | None = None) -> SimulatedRig:
     cut = read_pattern(settings.antenna) if Path(settings.antenna).is_absolute() else None
     band_middle_hz = sum(analysis.band_hz) / 2 if analysis.band_hz else None
     try:
-        simulated = SimulatedRig(
+        simulated = (RolledRig if config.roll else SimulatedRig)(
             settings,
             range_m=config.chamber.range_m,
             vna_driver=config.vna.driver,
@@ -73,6 +75,10 @@ def addresses(simulated: SimulatedRig) -> dict[str, str]:
 
 def truth(simulated: SimulatedRig, result: PhaseCenter) -> Truth | None:
     """None where a failed scan's sector defines no point on the antenna."""
+    if isinstance(simulated, RolledRig):
+        if not isinstance(result, PhaseCenter3D):
+            return None
+        return Truth3D(*simulated.truth_3d(result.frequency_hz, result.sector_deg))
     try:
         x_mm, y_mm = simulated.truth(
             frequency_hz=result.frequency_hz,
@@ -89,14 +95,14 @@ class SimulatedOperator:
     """Does to the simulated chamber what the prompts ask of a person."""
 
     def __init__(self, config: Config, simulated: SimulatedRig) -> None:
-        self._turns_table = config.turntable.driver == "manual"
+        self._by_hand = [name for name, t in config.axes().items() if t.driver == "manual"]
         self._simulated = simulated
-        self._shift_mm: tuple[float, float] | None = None
+        self._shift_mm: tuple[float, ...] | None = None
 
     def __call__(self, event: events.Event) -> None:
         match event:
-            case events.MotionStarted("turntable", _, target) if self._turns_table:
-                self._simulated.turn_by_hand(target)
+            case events.MotionStarted(name, _, target) if name in self._by_hand:
+                self._simulated.turn_by_hand(target, name)
             case events.MoveStarted(shift_mm, targets_mm):
                 self._shift_mm = None if targets_mm else shift_mm
             case events.MoveFinished() if self._shift_mm:
@@ -123,6 +129,7 @@ def _axes(config: Config, positions: Mapping[str, float]) -> list[AxisSpec]:
                 direction_deg=config.stage.directions_deg().get(name, 0.0),
                 start=0.0 if plan.limits[0] < 0 < plan.limits[1] else sum(plan.limits) / 2,
                 position=positions.get(name),
+                on_roll=getattr(table, "rides_on", None) == "roll",
             )
         )
     return specs

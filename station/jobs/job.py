@@ -18,6 +18,7 @@ from station.hardware.events import Configured, Event, Notice
 from station.hardware.rig import Rig
 from station.jobs.align import Loop
 from station.jobs.axes import Axes
+from station.jobs.rolling import Rolling
 from station.jobs.stage import Stage
 from station.model.errors import InputError, StationError
 from station.model.estimate import Flag
@@ -84,6 +85,9 @@ class Job:
         self._expected_s: float | None = None
         self._warnings: list[str] = []
         self._as_left = True
+        #: On a rig with a roll axis, the cuts of the latest step.
+        self._rolling: Rolling | None = None
+        self._rounds: list[dict[str, Any]] = []
         if resumed and resumed.scans:
             self.scanner.finished, self.scanner.result = resumed.history(), resumed.scans[-1].result
             self.stage.moves = len(resumed.moves)
@@ -133,10 +137,15 @@ class Job:
             if self.confirm_moves and self._ask is None:
                 raise InputError("Nobody is there to confirm the moves. Run this in a terminal.")
             self.stage.confirm = self._ask if self.confirm_moves else None
-            loop, resumed = self._loop(), self._resumed
-            self.begin(loop.expected_time_s())
-            scan_first = self._restore_stage(resumed) if resumed and resumed.scans else True
-            self.ending = loop.run(scan_first=scan_first)
+            if self.config.roll:
+                rolling = self._roll(self._request(None))
+                self.begin(rolling.expected_alignment_s())
+                self.ending = rolling.align(self.stage, self._ask)
+            else:
+                loop, resumed = self._loop(), self._resumed
+                self.begin(loop.expected_time_s())
+                scan_first = self._restore_stage(resumed) if resumed and resumed.scans else True
+                self.ending = loop.run(scan_first=scan_first)
             if self.ending.outcome in ("stage_not_moving", "stage_unpredictable"):
                 self.rig.doubt_steps(stage_too=self.stage.moves > 0)
         return self.summary()
@@ -155,8 +164,14 @@ class Job:
                 averages=averages,
                 may_gate=request.may_gate and "gate" not in analysis,
             )
-            self.begin(self.scanner.expected_time_s(request))
-            result = self.scanner.scan(request)
+            result: PhaseCenter
+            if self.config.roll:
+                rolling = self._roll(request)
+                self.begin(rolling.expected_round_s())
+                result = rolling.measure(averages).result()
+            else:
+                self.begin(self.scanner.expected_time_s(request))
+                result = self.scanner.scan(request)
         self.ending = Ending("measured", "Measured.")
         if not result.trusted:
             self.ending = Ending("untrusted", "The result cannot be trusted: see its warnings.")
@@ -165,6 +180,8 @@ class Job:
     def shift(self, x_mm: float, y_mm: float) -> None:
         """Move the antenna in the frame, by the stage's directions as far as they are known."""
         with self.step():
+            if self.config.roll:
+                raise InputError("With a roll axis, a shift is not a pair. Use `move` instead.")
             self.begin(0.0)
             self.stage.move(self.stage.whole_move(x_mm, y_mm))
         # Whatever was found before no longer holds.
@@ -183,7 +200,7 @@ class Job:
             self._warnings.append(event.text)
 
     def summary(self) -> Alignment:
-        result = self.scanner.result
+        result = self._rolling.result if self._rolling else self.scanner.result
         return Alignment(
             **vars(self.ending),
             scans=len(self.scanner.finished),
@@ -231,6 +248,17 @@ class Job:
     def _recall(self, number: int) -> Observation:
         assert self._resumed is not None
         return self._resumed.observation(number)
+
+    def _roll(self, request: ScanRequest) -> Rolling:
+        """Refuses cuts that could not fix the point. Nothing moves."""
+
+        def keep(scans: range, result: PhaseCenter) -> None:
+            self._rounds.append({"scans": list(scans), "result": result.to_dict()})
+            self.add_fact("cuts", {"version": 1, "rounds": self._rounds})
+
+        self._rolling = Rolling(self.config, self.context, self.rig, self.scanner, request, keep)
+        self.add_fact("cuts", {"version": 1, "rounds": self._rounds})
+        return self._rolling
 
     def _loop(self) -> Loop:
         resumed, scans = self._resumed, self.scanner.finished

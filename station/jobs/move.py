@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from numbers import Real
 
 from station.alignment.stage_model import StageMove
+from station.hardware.mover import Mover
 from station.jobs.job import Job
 from station.model.errors import InputError
 from station.model.pattern import Pattern
@@ -24,10 +25,11 @@ def move(job: Job, targets: Mapping[str, float], *, homing: bool) -> None:
         # Homing changes how far the stage has to go.
         if shift := _stage_move(job, stage_mm):
             job.stage.move(shift)
-        if table.name in targets:
-            context.expect("turning the table", _expected_s(job, targets, {}))
-            with context.spending("turning the table"):
-                table.approach(float(targets[table.name]))
+        for mover in _turning(job, targets):
+            activity = f"turning the {'table' if mover is table else mover.name}"
+            context.expect(activity, _expected_s(job, targets, {}))
+            with context.spending(activity):
+                mover.approach(float(targets[mover.name]))
                 context.sleep(job.config.scan.settle_s)
         with context.spending("sweeping"):
             trace = rig.receiver.sweep_at_rest()
@@ -64,9 +66,12 @@ def _stage_move(job: Job, targets_mm: dict[str, float]) -> StageMove | None:
     return shift
 
 
+def _turning(job: Job, targets: Mapping[str, float]) -> list[Mover]:
+    return [m for name, m in job.rig.movers.items() if name in targets and m.plan.rotary]
+
+
 def _expected_s(job: Job, targets: Mapping[str, float], stage_mm: Mapping[str, float]) -> float:
-    table = job.rig.table
-    turning_s = table.duration_s(targets.get(table.name, table.position) - table.position)
+    turning_s = sum(m.duration_s(targets[m.name] - m.position) for m in _turning(job, targets))
     expected_s = turning_s + (job.stage.duration_s(stage_mm) if stage_mm else 0.0)
     # An axis may have no position before its homing.
     return expected_s if math.isfinite(expected_s) else 0.0

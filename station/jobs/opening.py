@@ -61,6 +61,11 @@ def finished_alignment(run: Run, config: Config | None = None) -> Alignment | No
     pattern = run.pattern() if run.facts["job"] == "pattern" and run.scans else None
     changed = pattern is None and config not in (None, stored_config(run))
     if run.outcome not in ("converged", "measured") or changed:
+        if run.config.get("roll"):
+            raise InputError(
+                f"{run.folder} was made with a roll axis, and such a run cannot be resumed. Start "
+                "it again: an alignment goes on from where the stage now stands."
+            )
         return None
     return Alignment.from_dict(
         run.attempts[-1]["summary"] | {"run": run.folder, "pattern": pattern}

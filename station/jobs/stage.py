@@ -11,6 +11,7 @@ from station.hardware.events import MoveFinished, MoveStarted
 from station.hardware.rig import Rig
 from station.hardware.together import approach_all, can_move_together
 from station.model.errors import InputError, Stopped
+from station.model.kinematics import ROLL, TABLE
 
 
 class Stage:
@@ -70,12 +71,13 @@ class Stage:
             context.sleep(self._config.scan.settle_s)
         context.events.emit(MoveFinished(context.now()))
 
-    def move_by_hand(self, shift_mm: tuple[float, float], ask: Callable[[str], str]) -> None:
-        context, table = self._context, self._rig.table
-        if table.clipped(0.0) == 0.0:
-            # The words hold at 0°.
-            with context.spending("positioning the table"):
-                table.move(0.0)
+    def move_by_hand(self, shift_mm: tuple[float, ...], ask: Callable[[str], str]) -> None:
+        context = self._context
+        for name, mover in self._rig.movers.items():
+            if name in (TABLE, ROLL) and mover.clipped(0.0) == 0.0:
+                # The words hold at 0°.
+                with context.spending("positioning the table"):
+                    mover.move(0.0)
         self.moves += 1
         context.events.emit(MoveStarted(shift_mm, {}, context.now()))
         words = shift_in_words(shift_mm, self._config.turntable.positive_turn)

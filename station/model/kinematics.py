@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from station.model.pattern import FloatArray
 
 #: The axes that turn. Any other is a slide of the stage.
-TABLE, ROLL = "turntable", "roll"
+TABLE, ROLL, PROBE = "turntable", "roll", "probe"
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
-from station.model.kinematics import TABLE
+import numpy as np
+
+from station.model.kinematics import ROLL, TABLE
 from station.model.pattern import ComplexArray, FloatArray, Pattern
 
 #: The channel that holds the transmission from the probe.
@@ -33,6 +35,17 @@ class Measurement:
     @classmethod
     def of(cls, pattern: Pattern) -> Self:
         return cls({TABLE: pattern.angles_deg}, pattern.frequencies_hz, pattern.values[None])
+
+    @classmethod
+    def of_cuts(cls, by_roll_deg: Mapping[float, Pattern]) -> Self:
+        """Cuts of one polarization, at the same frequencies."""
+        cuts = list(by_roll_deg.values())
+        readings = {
+            TABLE: np.concatenate([cut.angles_deg for cut in cuts]),
+            ROLL: np.repeat(list(by_roll_deg), [cut.angles_deg.size for cut in cuts]),
+        }
+        values = np.concatenate([cut.values for cut in cuts], axis=1)
+        return cls(readings, cuts[0].frequencies_hz, values[None])
 
     def cut(self, channel: str = MAIN_CHANNEL) -> Pattern:
         """One channel against the table's angle."""

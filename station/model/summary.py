@@ -13,6 +13,7 @@ from station.model import views
 from station.model.outcomes import exit_code_of
 from station.model.pattern import Pattern
 from station.model.result import PhaseCenter
+from station.model.result_3d import PhaseCenter3D
 
 #: Stands for a magnitude of zero, whose level JSON could not hold.
 _LEAST_MAGNITUDE = 1e-20
@@ -52,6 +53,13 @@ class Truth:
 
     x_mm: float
     y_mm: float
+
+
+@dataclass(frozen=True)
+class Truth3D(Truth):
+    """With a roll axis, y and z count from that axis."""
+
+    z_mm: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,10 +110,12 @@ class Alignment(_Findings):
     @classmethod
     def from_dict(cls, plain: dict[str, Any]) -> Alignment:
         values = {f.name: plain[f.name] for f in dataclasses.fields(cls) if f.name in plain}
+        kind = PhaseCenter3D if "z_mm" in (plain["result"] or ()) else PhaseCenter
+        truth = Truth3D if "z_mm" in plain.get("truth", ()) else Truth
         values |= {
             "run": Path(plain["run"]),
-            "result": plain["result"] and PhaseCenter.from_dict(plain["result"]),
-            "truth": Truth(**plain["truth"]) if "truth" in plain else None,
+            "result": plain["result"] and kind.from_dict(plain["result"]),
+            "truth": truth(**plain["truth"]) if "truth" in plain else None,
             "configuration_lines": tuple(plain["configuration_lines"]),
             "warnings": tuple(plain["warnings"]),
             "sweep": _sweep_of(plain["sweep"]) if "sweep" in plain else None,

@@ -1,6 +1,7 @@
 """What a result's uncertainty is made of, and what it leaves out."""
 
 from station.model.result import PhaseCenter
+from station.model.result_3d import PhaseCenter3D
 from station.report.words import NOTHING, Table, Toned, uncertainty_text
 
 _HEADINGS = ("Source of error", "Status", "Standard uncertainty", "")
@@ -18,4 +19,5 @@ def budget_table(result: PhaseCenter) -> Table:
     ]
     if rows:
         rows.append(["Together", "", f"{uncertainty_text(result.u_mm)} mm", ""])
-    return Table(rows, _HEADINGS, "Each figure is for x and y together.")
+    coordinates = "x, y and z" if isinstance(result, PhaseCenter3D) else "x and y"
+    return Table(rows, _HEADINGS, f"Each figure is for {coordinates} together.")

@@ -152,13 +152,36 @@ def run_contents(run: Run) -> Contents:
             contents.tolerance_mm = None
     contents.tables["instruments"] = tried(tables.instruments_table, run)
     contents.tables["source"] = tried(tables.run_table, run, summary)
-    if run.scans:
+    if "cuts" in facts:
+        _add_rounds(contents, run, outcome, message, noticed)
+    elif run.scans:
         contents.tables["scans"] = tried(tables.scans_table, run)
         contents.tables["budget"] = budget_table(run.scans[-1].result)
         _add_scans(contents, run, summary)
     elif run.part_scans:
         _add_part_scan(contents, run)
     return contents
+
+
+def _add_rounds(
+    contents: Contents, run: Run, outcome: str, message: str, noticed: Sequence[str]
+) -> None:
+    """In place of the last scan's result, which is of one cut only."""
+    from station.report import rolled
+
+    scans, found = run.rounds()[-1] if run.rounds() else ([0], None)
+    contents.result, contents.scan = found, None
+    contents.verdict = words.ending_verdict(outcome, message, found)
+    contents.warnings = list(dict.fromkeys([*(found.warnings if found else ()), *noticed]))
+    contents.caveat = "" if found else "No round of cuts was finished, so there is no offset."
+    if found is None:
+        return
+    if any(move["after_scans"] >= scans[-1] for move in run.moves):
+        contents.caveat = "A move began after the last round: this is the point before it."
+    contents.tables["budget"] = budget_table(found)
+    contents.tables["rounds"] = rolled.rounds_table(run)
+    contents.tables["planes"] = rolled.planes_table(found)
+    contents.plots = rolled.rolled_plots(run, contents.tolerance_mm)
 
 
 def _labels(facts: Mapping[str, Any]) -> list[tuple[str, str]]:

@@ -118,7 +118,8 @@ def instruments_table(run: Run) -> Table:
     config, identities = run.config, run.first("identities") or {}
     stage = {f"stage.{name}": table for name, table in config["stage"].items() if table}
     rows = []
-    for name, table in ({key: config[key] for key in ("vna", "turntable")} | stage).items():
+    others = {key: config[key] for key in ("vna", "turntable", "roll", "probe") if config.get(key)}
+    for name, table in (others | stage).items():
         address = "simulated" if run.facts["dry_run"] else table.get("resource", table.get("port"))
         identity = identities.get(name) or Toned("not identified", "quiet")
         rows.append((name, identity, table["driver"], address or NOTHING))

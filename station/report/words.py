@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from station.model.result import PhaseCenter
+from station.model.result_3d import PhaseCenter3D
 from station.model.units import counted as counted
 from station.model.units import format_frequency
 
@@ -93,6 +94,10 @@ def result_verdict(outcome: str, result: PhaseCenter) -> Headline:
         doubt = "The offset may be wrong by much more than its uncertainty: see the warnings."
         return verdict_of("untrusted", doubt)
     digits = shift_digits(result)
+    if isinstance(result, PhaseCenter3D):
+        z = fixed(-result.z_mm, digits, "+")
+        said = f"The correction is {shift(-result.x_mm, -result.y_mm, digits)}, z {z} mm."
+        return verdict_of(outcome, said)
     said = f"The phase center is {fixed(result.magnitude_mm, digits)} mm from the axis"
     if result.magnitude_mm <= max(2 * result.u_mm, 0.005):
         return verdict_of(outcome, f"{said}, which cannot be told from zero.")
@@ -178,4 +183,7 @@ def offset_tiles(result: PhaseCenter, tolerance_mm: float | None) -> list[tuple[
         ("x, toward the probe at 0°", x),
         ("y, at +90°", y),
     ]
+    if isinstance(result, PhaseCenter3D):
+        tiles[0] = "Off the axes", plus_minus(result.distance_mm, result.u_mm)
+        tiles.append(("z, at a roll of +90°", plus_minus(result.z_mm, result.u_z_mm, "+")))
     return tiles + ([("Tolerance", f"{tolerance_mm:g}")] if tolerance_mm else [])

@@ -107,6 +107,9 @@ def _row(folder: Path, database: sqlite3.Connection) -> Row:
     began, outcome = last.fetchone() or (None, None)
     outcome = with_ending(folder, {"began": began, "outcome": outcome})["outcome"]
     plan, result = facts.get("acceptance") or {}, _last_result(database)
+    if "cuts" in facts:
+        # The last scan is only one cut of the last round.
+        result = facts["cuts"]["rounds"][-1]["result"] if facts["cuts"]["rounds"] else {}
     row = {
         "run": str(folder),
         "started": facts["created"],
@@ -118,6 +121,7 @@ def _row(folder: Path, database: sqlite3.Connection) -> Row:
         "note": facts.get("note"),
         "plan": plan.get("plan"),
     } | {name: result.get(name) for name in RESULT_COLUMNS}
+    row |= {name: result[name] for name in ("z_mm", "u_z_mm") if name in result}
     return _checked_figures(plan, _pattern_figures(database, row) if "grid" in facts else row)
 
 

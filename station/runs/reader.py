@@ -16,10 +16,12 @@ from station.config import Config
 from station.hardware.events import Reading, ScanFinished, Sweep
 from station.model.errors import InputError
 from station.model.estimate import Estimate, Scan
+from station.model.kinematics import ROLL
 from station.model.measurement import Measurement
 from station.model.options import AnalysisOptions, overridden
 from station.model.pattern import Pattern
 from station.model.result import PhaseCenter
+from station.model.result_3d import PhaseCenter3D
 from station.runs.database import reading
 from station.runs.ending import with_ending
 from station.runs.joining import joined
@@ -173,8 +175,35 @@ class Run:
             which = f"{len(pieces)} joined" + ", a part scan" * partial
         elif others := [str(number) for number in self.part_scans if number not in numbers]:
             which += f"; --scan {' or '.join(others)} gives a part scan"
+        if "cuts" in self.facts:
+            which += f"; the cut at a roll of {self.roll_deg(numbers[-1]):z.0f}°, in its own plane"
         pattern.source.update(format="run", scan=which)
         return pattern
+
+    def roll_deg(self, scan: int) -> float:
+        with reading(self.folder) as database:
+            query = "SELECT positions FROM sweeps WHERE scan = ? LIMIT 1"
+            return float(_rows(database, query, self._scan_row(scan)["id"])[0]["positions"][ROLL])
+
+    def rounds(self) -> list[tuple[list[int], PhaseCenter3D]]:
+        """With a roll axis: the numbers of each whole round's scans, and the point they gave."""
+        stored = self.facts.get("cuts", {}).get("rounds", ())
+        return [(each["scans"], PhaseCenter3D.from_dict(each["result"])) for each in stored]
+
+    def cuts(self) -> Measurement:
+        """The last whole round."""
+        if not (rounds := self.rounds()):
+            raise InputError(
+                f"{self.folder} holds no whole round of cuts. Three dimensions need a run of "
+                "align or measure with a roll axis, or a file with a sphere or several cuts."
+            )
+        return Measurement.of_cuts({self.roll_deg(n): self.cut(n) for n in rounds[-1][0]})
+
+    def cut(self, scan: int) -> Pattern:
+        """As `samples`, gated as it was in the run."""
+        if not self.scans[scan - 1].result.gate_ns:
+            return self.samples(scan)
+        return self.analyze(scan, all_frequencies=False).pattern or self.samples(scan)
 
     def observation(self, scan: int) -> Observation:
         return Observation(Estimate.of(self.scans[scan - 1].result), self.pattern(scan))
@@ -237,6 +266,11 @@ class Run:
 
     def _number(self, scan: int | None) -> int:
         rows = self._numbered()
+        if scan is None and "cuts" in self.facts:
+            raise InputError(
+                f"{self.folder} holds cuts at several rolls. Choose one with --scan, from 1 to "
+                f"{len(rows)}, or take them together with `station analyze RUN --3d`."
+            )
         if not rows:
             remedy = f"Go on with `station resume {self.folder}`."
             if (job := self.facts["job"]) not in RESUMABLE_JOBS:

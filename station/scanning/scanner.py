@@ -42,6 +42,8 @@ class Scanner:
     #: Where in the sweep the main lobe is followed.
     frequency_hz: float
     tolerance_mm: float
+    #: What the last scan has measured.
+    seen: Observation
 
     def __init__(
         self, config: Config, context: Context, rig: Rig, recall: Callable[[int], Observation]
@@ -88,6 +90,7 @@ class Scanner:
         if request.revise:
             scan = replace(scan, estimate=request.revise(scan))
         self.finished.append(scan)
+        self.seen = seen
         self.result, options = scan.estimate.result(), request.options.keywords()
         context.events.emit(
             ScanFinished(number, self.result, options, scan.stage_mm, scan.averages, context.now())

@@ -25,7 +25,7 @@ def test_each_example_converges_in_a_dry_run(path, tmp_path):
     last = json.loads(done.stdout)
     assert last["outcome"] == "converged"
     assert last["moves"] >= 1
-    assert math.hypot(last["truth"]["x_mm"], last["truth"]["y_mm"]) < last["tolerance_mm"]
+    assert math.hypot(*last["truth"].values()) < last["tolerance_mm"]
 
 
 def test_together_they_use_every_unattended_driver():
@@ -36,7 +36,7 @@ def test_together_they_use_every_unattended_driver():
 
 
 def test_the_hand_turned_rig_converges_on_prompts():
-    (path,) = BY_HAND
+    path = ROOT / "config" / "manual" / "hand-turned.toml"
     prompts = []
     last = aligned(config=path, ask=lambda request: prompts.append(request) or "")
     assert last.converged

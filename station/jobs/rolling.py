@@ -1,0 +1,229 @@
+"""Measure and align with a roll axis: rounds of cuts, each of which gives a point in space."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from station.alignment.cuts import SAME_LEVEL_DB, Cut, check_plan, joined, plan_cuts
+from station.alignment.decide_3d import Round, Rules, centering_slides
+from station.config import Config
+from station.hardware.context import Context
+from station.hardware.mover import Mover
+from station.hardware.rig import Rig
+from station.jobs.stage import Stage
+from station.model.errors import InputError, StationError
+from station.model.kinematics import PROBE, ROLL
+from station.model.pattern import ComplexArray
+from station.model.result_3d import Estimate3D, PhaseCenter3D
+from station.model.summary import Ending
+from station.scanning.agreement import disagreement
+from station.scanning.planner import ScanRequest
+from station.scanning.scanner import Scanner, planner_for
+
+_TYPICAL_MOVE_S = 6.0
+#: Degrees by which a cut reaches past the cone: for the beam's direction, and for the table's
+#: zero where the cone is held on the roll axis.
+_MARGIN_DEG, _ZERO_MARGIN_DEG = 0.3, 1.5
+#: A turn changes the signal least if it carries a linear antenna across its best match. It must
+#: show this share of that change, but need not show more than this share of the signal.
+_OF_LEAST_CHANGE, _PLAIN_CHANGE = 0.7, 0.2
+
+
+class Rolling:
+    """`request` is that of a single cut. Making one checks the cuts, and moves nothing.
+
+    `keep` stores each round: the numbers of its scans, and their result.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        context: Context,
+        rig: Rig,
+        scanner: Scanner,
+        request: ScanRequest,
+        keep: Callable[[range, PhaseCenter3D], None],
+    ) -> None:
+        self._keep = keep
+        self._config, self._context, self._rig, self._scanner = config, context, rig, scanner
+        self._roll, self._probe = rig.movers[ROLL], rig.movers.get(PROBE)
+        self._request, self._options = request, request.options
+        probe_limits = self._probe.limits if self._probe else None
+        self.cuts = plan_cuts(config, self._roll.limits, probe_limits, request.options)
+        step_deg = planner_for(config, rig).pace(request.options.sector_deg).step_deg
+        check_plan(self.cuts, request.span_deg or rig.table.limits, step_deg, request.options)
+        self._rounds: list[Round] = []
+        #: By cut: the first that was trusted, which later ones must agree with, and the latest.
+        self._first: dict[int, Cut] = {}
+        self._latest: dict[int, Cut] = {}
+        #: The cone's half-angle as far as it is known, and where the point is expected.
+        self._sector_deg, self._expected_mm = request.options.sector_deg, np.zeros(3)
+        #: That of the last round, once it is whole.
+        self.result: PhaseCenter3D | None = None
+
+    def expected_round_s(self) -> float:
+        first = self._scanner.expected_time_s
+        return self._left_s(0) + first(self._request) - first(self._request, from_edge=True)
+
+    def expected_alignment_s(self) -> float:
+        return self.expected_round_s() + self._left_s(0) + _TYPICAL_MOVE_S
+
+    def align(self, stage: Stage, ask: Callable[[str], str] | None) -> Ending:
+        slides = centering_slides(self._config.stage)
+        if idle := [name for name in self._rig.stage if name not in slides.slides]:
+            self._context.notice(
+                f"Not used: {' and '.join(idle)}. Under the roll head, a slide across its axis "
+                "moves that axis, and does not center the antenna on it. For one on the head, "
+                'set rides_on = "roll".',
+                warning=True,
+            )
+        limits = {name: mover.limits for name, mover in self._rig.stage.items()}
+        rules = Rules(self._config, self._scanner.tolerance_mm, slides, limits, ask is not None)
+        self.measure(1, self._left_s(0) + _TYPICAL_MOVE_S)
+        while not isinstance(step := rules.decide(self._rounds), Ending):
+            if step.by_stage:
+                stage.move(step.by_stage, self._left_s(0))
+                self._expected_mm = self._expected_mm + step.by_stage.shift_mm
+            elif step.by_hand_mm and ask:
+                stage.move_by_hand(step.by_hand_mm, ask)
+                self._expected_mm = self._expected_mm + step.by_hand_mm
+            self.measure(step.averages)
+        return step
+
+    def measure(self, averages: int, later_s: float = 0.0) -> Estimate3D:
+        """One round, from whichever end is nearer to where the roll stands."""
+        rolls, self.result = self.cuts.rolls_deg, None
+        order = list(range(len(rolls)))
+        if abs(self._roll.position - rolls[-1]) < abs(self._roll.position - rolls[0]):
+            order.reverse()
+        for done, index in enumerate(order):
+            self._context.expect("turning the roll", self._left_s(done) + later_s)
+            self._turn(self._roll, rolls[index], prove=done > 0)
+            if self._probe and self.cuts.probes_deg:
+                self._turn(self._probe, self.cuts.probes_deg[index], prove=done > 0)
+            self._cut(index, averages, self._left_s(done + 1) + later_s)
+        return self._conclude([self._latest[index] for index in sorted(order)], averages)
+
+    def _conclude(self, cuts: list[Cut], averages: int) -> Estimate3D:
+        uneven_db = float(np.ptp([cut.crossing_db for cut in cuts]))
+        uneven = uneven_db > SAME_LEVEL_DB
+        if uneven and self._probe and all(cut.seen.estimate.trusted for cut in cuts):
+            raise StationError(
+                f"The cuts differ by {uneven_db:.1f} dB where they cross, so the probe has not "
+                "followed the roll. Check that their polarizations match when both read 0°, "
+                "probe.reversed, and that neither has slipped."
+            )
+        try:
+            with self._context.spending("computing"):
+                found = joined(cuts, self.cuts, self._options)
+        except InputError as error:
+            raise StationError(f"The cuts are stored but cannot be analyzed. {error}") from error
+        if found.trusted:
+            # Another cone would define another phase center.
+            sector_deg = self._options.sector_deg or found.sector_deg
+            self._options = replace(self._options, sector_deg=sector_deg)
+            self._expected_mm = found.point_mm
+        self._sector_deg = self._options.sector_deg or found.sector_deg
+        # Two planes cannot tell a circular antenna from a linear one between them.
+        one_plane = not self._probe and (uneven or len(found.planes) < 3)
+        self._rounds.append(Round(found, self._rig.stage_positions(), averages, one_plane))
+        self.result, last = found.result(), len(self._scanner.finished)
+        self._keep(range(last - len(cuts) + 1, last + 1), self.result)
+        point = "x {:+z.2f} mm, y {:+z.2f} mm, z {:+z.2f} mm".format(*found.point_mm)
+        doubt = "" if found.trusted else " (not trusted)"
+        self._context.notice(f"Together: {point}, ± {found.u_mm:.2f} mm{doubt}")
+        return found
+
+    def _cut(self, index: int, averages: int, later_s: float) -> None:
+        scanner, roll_deg, table = self._scanner, self._roll.position, self._rig.table
+        number = len(scanner.finished) + 1
+        self._context.notice(
+            f"Scan {number} is the cut at a roll of {roll_deg:z.0f}°, in its plane."
+        )
+        # Cuts at other rolls differ by right, so the scanner holds this one against none.
+        request = replace(self._cut_request(index), averages=averages, same_since=number - 1)
+        scanner.scan(request, lambda _: later_s)
+        found = scanner.finished[-1].estimate
+        self._latest[index] = cut = Cut(roll_deg, replace(scanner.seen, estimate=found))
+        if not found.trusted:
+            return
+        self._sector_deg = self._sector_deg or found.sector_deg
+        first = self._first.setdefault(index, cut)
+        # A point that stands out of a cut's plane sees it as a cone.
+        farthest_mm = max((math.hypot(*e.estimate.point_mm) for e in self._rounds), default=0.0)
+        play_deg = math.degrees(farthest_mm / 1000 / (found.range_m or math.inf))
+        play_deg += table.plan.backlash + table.info.resolution
+        if first is not cut and (difference := disagreement(first.seen, cut.seen, play_deg)):
+            self._rig.doubt_steps(stage_too=True)
+            raise StationError(
+                f"The cut at a roll of {roll_deg:z.0f}° does not agree with the earlier one: "
+                f"{difference}. A motor may have lost its power or slipped, or the antenna or a "
+                "cable has been changed."
+            )
+
+    def _cut_request(self, index: int) -> ScanRequest:
+        """Until the cone is known, it follows the main lobe."""
+        request, roll = self._request, math.radians(self.cuts.rolls_deg[index])
+        if self._sector_deg is None:
+            return request
+        margin_deg = _MARGIN_DEG if request.options.beam_deg is None else _ZERO_MARGIN_DEG
+        sector_deg = self._sector_deg + (0.0 if request.span_deg else margin_deg)
+        (x, y, z), earlier = self._expected_mm, self._latest.get(index)
+        return replace(
+            request,
+            options=replace(request.options, sector_deg=sector_deg),
+            beam_deg=earlier.seen.estimate.beam_deg if earlier else 0.0,
+            offset_mm=complex(x, y * math.cos(roll) + z * math.sin(roll)),
+        )
+
+    def _turn(self, mover: Mover, to_deg: float, *, prove: bool) -> None:
+        """A motor without power keeps its count, and cuts that were all in one plane would read
+        as centered. So between cuts, the signal has to show the turn of the polarization."""
+        from_deg = mover.position
+        if not prove or mover.info.manual or mover.is_at(to_deg):
+            self._go(mover, to_deg)
+            return
+        half = math.radians(to_deg - from_deg) / 2
+        least = min(_OF_LEAST_CHANGE * (1 - math.cos(half)), _PLAIN_CHANGE)
+        before = self._sweep()
+        self._go(mover, to_deg)
+        if _change(before, after := self._sweep()) >= least:
+            return
+        self._go(mover, (from_deg + to_deg) / 2)
+        if _change(after, self._sweep()) < least:
+            mover.reference.doubt_steps("may have slipped, to judge by a scan", anywhere=True)
+            raise StationError(
+                f"The signal did not change as the {mover.name} turned from {from_deg:z.0f}° to "
+                f"{to_deg:z.0f}°, so it has not moved. Check its motor's power and coupling."
+            )
+        self._go(mover, to_deg)
+
+    def _go(self, mover: Mover, to_deg: float) -> None:
+        if not mover.is_at(to_deg):
+            with self._context.spending(f"turning the {mover.name}"):
+                # Play matters little: it turns the offset, which is small by the last round.
+                mover.move(to_deg)
+                self._context.sleep(self._config.scan.settle_s)
+
+    def _sweep(self) -> ComplexArray:
+        with self._context.spending("sweeping"):
+            return self._rig.receiver.sweep_at_rest().values
+
+    def _left_s(self, done: int) -> float:
+        """The rest of a round, after so many of its cuts."""
+        cuts, one_s = self.cuts, self._scanner.expected_time_s(self._request, from_edge=True)
+        left_s = one_s * (len(cuts.rolls_deg) - done)
+        for mover, angles in ((self._roll, cuts.rolls_deg), (self._probe, cuts.probes_deg)):
+            if mover and angles:
+                turns = list(pairwise(angles))[max(done - 1, 0) :]
+                left_s += sum(mover.duration_s(after - before) for before, after in turns)
+        return left_s
+
+
+def _change(first: ComplexArray, second: ComplexArray) -> float:
+    """Between two sweeps, as a share of the stronger. Noise averages out over frequency."""
+    weaker, stronger = sorted((first, second), key=lambda sweep: float(np.linalg.norm(sweep)))
+    return float(abs(1 - np.vdot(stronger, weaker) / (np.vdot(stronger, stronger) or 1.0)))
