@@ -10,7 +10,6 @@ from station.model import views
 if TYPE_CHECKING:
     from station.acceptance import run_plan
     from station.analysis import find_phase_center, find_phase_center_3d, rereference
-    from station.formats.spheres import read_sphere
     from station.jobs.chamber import Chamber
     from station.jobs.opening import connect, resume
     from station.model.errors import InputError, StationError, Stopped
@@ -18,7 +17,7 @@ if TYPE_CHECKING:
     from station.model.result import PhaseCenter
     from station.model.result_3d import PhaseCenter3D
     from station.model.summary import Alignment
-    from station.reading import read_pattern
+    from station.reading import read_pattern, read_sphere
     from station.report import compare
     from station.runs import list_runs, open_run
     from station_drivers import InstrumentError
@@ -64,13 +63,12 @@ views.notebook_html, views.write_report = _notebook_html, _write_report
 _HOMES = {
     "station.acceptance": ("run_plan",),
     "station.analysis": ("find_phase_center", "find_phase_center_3d", "rereference"),
-    "station.formats.spheres": ("read_sphere",),
     "station.model.result_3d": ("PhaseCenter3D",),
     "station.chamber": ("Chamber",),
     "station.opening": ("connect", "resume"),
     "station.errors": ("InputError", "StationError", "Stopped"),
     "station.pattern": ("Pattern",),
-    "station.reading": ("read_pattern",),
+    "station.reading": ("read_pattern", "read_sphere"),
     "station.result": ("PhaseCenter",),
     "station.report": ("compare",),
     "station.runs": ("list_runs", "open_run"),

@@ -18,6 +18,7 @@ from station.analysis.geometry import LIGHT_MM_PER_S
 from station.model.estimate import Concern, Estimate, Flag, Scan
 from station.model.pattern import FloatArray
 from station.model.result import MEASURED, BudgetTerm
+from station.scanning.budget import CLOSE_ECHOES
 
 #: Wavelengths along the beam and across it. The echoes that matter come from beside the probe,
 #: and it takes a move across the beam to turn their phase.
@@ -29,6 +30,8 @@ _LEAST_SHARE = 0.3
 _NOISE_LEVEL, _AGREEING = 0.05, 0.1
 #: A stage stands at a place if it is within this many wavelengths of it.
 _AT_PLACE = 0.02
+#: Wavelengths by which a return may miss before it is the stage's doing, and no echo's.
+_RETURNED = 0.1
 
 
 @dataclass(frozen=True)
@@ -56,16 +59,23 @@ class CrossCheck:
 
     @property
     def complete(self) -> bool:
-        return len(self.visited) >= 2 * len(_PAIRS) or (len(self.visited) == 2 and self._agreed())
+        if len(self.visited) == 2:
+            # The stage, now better known, may have no room for the second pair.
+            return self._agreed() or any(self._travel_mm(pair) is None for pair in _PAIRS)
+        return len(self.visited) >= 2 * len(_PAIRS)
 
     def next_place(self) -> dict[str, float] | None:
         """Stage targets. None once it is complete, or if the stage has no room for it."""
-        travels = [self._travel_mm(pair) for pair in _PAIRS]
-        places = [sign * travel for travel in travels if travel is not None for sign in (1, -1)]
-        if self.complete or len(places) < 2 * len(_PAIRS):
+        middle_mm, (pair, second) = self.anchor.stage_mm, divmod(len(self.visited), 2)
+        if second:
+            return {
+                name: 2 * mm - self.visited[-1].stage_mm[name] for name, mm in middle_mm.items()
+            }
+        travels = [travel for each in _PAIRS if (travel := self._travel_mm(each)) is not None]
+        if self.complete or len(travels) < len(_PAIRS):
             return None
-        travel = zip(self.stage.limits, places[len(self.visited)].tolist(), strict=True)
-        return {name: self.anchor.stage_mm[name] + mm for name, mm in travel}
+        travel = zip(self.stage.limits, travels[pair].tolist(), strict=True)
+        return {name: middle_mm[name] + mm for name, mm in travel}
 
     def revised(self, scan: Scan) -> Estimate:
         """A new scan's estimate: marked if it is of the next place, or joined with all places."""
@@ -86,9 +96,11 @@ class CrossCheck:
         echoes = self._shape() * variance * (stdtrit(freedom, ndtr(2)) / 2) ** 2
         # The mean leans on the stage's count, so a return that fell short must show in full.
         unexplained_mm = found.point_mm - moved_mm - self.anchor.estimate.point_mm
+        if np.linalg.norm(unexplained_mm) > _RETURNED * self.wavelength_mm:
+            return found
         echoes = echoes + np.outer(unexplained_mm, unexplained_mm) / 4
         term = BudgetTerm("echoes", MEASURED, note=f"from {len(self.visited) + 1} stage positions")
-        terms = [term if t.name == "echoes" else t for t in found.terms if t.name != "near echoes"]
+        terms = [term if t.name == "echoes" else t for t in found.terms if t.name != CLOSE_ECHOES]
         return replace(
             found,
             point_mm=mean_mm + moved_mm,

@@ -30,6 +30,8 @@ _DOUBTFUL_SCANS, _DOUBTFUL_SCANS_WITH_REMEDY = 2, 3
 #: Wavelengths: how far an echo that the sweep hides may move a result, as one standard deviation;
 #: and how near the axis a cross-check starts, since a further move would only chase that.
 _HIDDEN_ECHO, _NEAR_AXIS = 1 / 30, 1 / 15
+#: Among a cross-check's places, an echo of −18 dB within the main lobe does this many times more.
+_WORST_OF_PLACES = 4
 #: The terms that differ from sweep to sweep, and so shrink with averaging.
 _RANDOM = ("noise", "timing", "drift")
 _REMEDIES = {
@@ -151,11 +153,9 @@ def _with_stage_learned(history: History) -> History:
     scans, unseen_mm = history.scans, 0.0
     if scans and history.wants_cross_check:
         unseen_mm = _HIDDEN_ECHO * LIGHT_MM_PER_S / scans[0].estimate.frequency_hz
+        if any(scan.estimate.has(Flag.CROSS_CHECK) for scan in scans):
+            unseen_mm *= _WORST_OF_PLACES
     stage = learn_stage(history.stage, scans, history.tolerance_mm, unseen_mm)
-    first = next((i for i, s in enumerate(scans) if s.estimate.has(Flag.CROSS_CHECK)), None)
-    if first and stage.state != "stuck":
-        # The places are there to differ by their echoes, and must stay in opposite pairs.
-        stage = learn_stage(history.stage, scans[:first], history.tolerance_mm, unseen_mm)
     return replace(history, stage=stage)
 
 
@@ -236,7 +236,10 @@ def _left_out(history: History) -> str:
     names = history.scans[-1].estimate.not_covered
     text = f" Not covered: {', '.join(names)}." if names else ""
     if history.wants_cross_check and any("echoes" in name for name in names):
-        text += " The stage had no room for a cross-check within its travel and align.max_move_mm."
+        text += (
+            " There was no room for a cross-check: it needs an axis across the beam, with travel "
+            "and align.max_move_mm to spare."
+        )
     return text
 
 
@@ -297,7 +300,9 @@ def _unsure(history: History) -> Done:
         return Done(
             "echo",
             f"{standing} Echoes are in the way. {remedy} so that a time gate removes them, put up "
-            f"absorber, or accept align.tolerance_mm = {enough}.",
+            f"absorber, or accept align.tolerance_mm = {enough}."
+            + " A stage that slips would look the same."
+            * history.wants_cross_check,
         )
     if largest in _REMEDIES:
         return Done(

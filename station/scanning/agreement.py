@@ -16,6 +16,7 @@ from station.analysis.geometry import (
     path_factor,
     view_from,
     wavenumber_per_mm,
+    wrap_deg,
 )
 from station.model.estimate import Estimate
 from station.model.pattern import ComplexArray, FloatArray, Pattern
@@ -26,6 +27,8 @@ _SHAPE_FLOOR = 0.03
 _LEVEL_DB = 1.0
 #: The share by which a move changes echoes of about −15 dB, where the sweep cannot show them.
 _UNSEEN_ECHO = 0.25
+#: The share of the sector by which such echoes can turn the beam from one place to another.
+_ECHO_SQUINT = 0.15
 #: A sector wider than this has no main lobe to it.
 _ALL_ROUND_DEG = 90.0
 #: A sweep shows echoes if it is this wide, as a share of its frequency.
@@ -176,6 +179,14 @@ def disagreement(earlier: Observation, later: Observation, play_deg: float) -> s
     allowed = _SHAPE_FLOOR + slope_per_deg * play_deg + sampling + echoes
     if misfit > allowed:
         return f"its pattern differs by {misfit:.0%}, where {allowed:.0%} could be explained"
+    # What is allowed for unseen echoes would hide a slip, which they cannot imitate in the beam.
+    first, second = earlier.estimate, later.estimate
+    turned_deg = abs(wrap_deg(second.beam_deg - first.beam_deg))
+    squint_deg = first.sector_deg * (_ECHO_SQUINT + 2 * math.hypot(earlier.noise, later.noise))
+    squint_deg += math.degrees(2 * moved_mm * (stated or _USUAL_CURVATURE_PER_MM))
+    lobed = first.sector_deg < _ALL_ROUND_DEG and not has_even_level(earlier, loosely=True)
+    if lobed and turned_deg > play_deg + squint_deg + abs(first.sector_deg - second.sector_deg):
+        return f"its beam has turned by {turned_deg:.1f}°"
     return None
 
 

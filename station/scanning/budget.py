@@ -9,8 +9,11 @@ from station.analysis.geometry import wavenumber_per_mm
 from station.model.estimate import Estimate, Sensitivity
 from station.model.pattern import FloatArray
 from station.model.result import MEASURED, NOT_COVERED, STATED, BudgetTerm
+from station.scanning.cable import STRAY_DB
 from station.scanning.record import ScanRecord
 
+#: The term for echoes that a sweep takes for the direct signal.
+CLOSE_ECHOES = "near or folded echoes"
 #: A stated bound counts as a rectangular distribution.
 _BOUND_TO_U = 1 / math.sqrt(3)
 
@@ -35,21 +38,27 @@ def stated_mm2(
     return {name: shift @ shift.T for name, shift in shifts.items()}
 
 
-def terms_of(record: ScanRecord, found: Estimate, flex_deg: float | None) -> tuple[BudgetTerm, ...]:
+def terms_of(
+    record: ScanRecord, found: Estimate, flex_deg: float | None, isolated: bool
+) -> tuple[BudgetTerm, ...]:
     """Without their sizes, which are in the estimate's budget."""
     terms = [BudgetTerm(name, MEASURED) for name in ("noise", "timing", "drift")]
     if hides_echoes(record.frequencies_hz):
-        remedy = "sweep wider, or align with the cross-check"
+        remedy = "a wider sweep or a cross-check would show them"
         terms.append(BudgetTerm("echoes", NOT_COVERED, note=remedy))
     else:
         near = f"under {earliest_echo_ns(record.frequencies_hz):.2g} ns late"
+        near += f", or a multiple of {1e9 / np.diff(record.frequencies_hz).mean():.3g} ns"
         terms += [
             BudgetTerm("echoes", MEASURED, note="left by the gate" if found.gate_ns else ""),
-            BudgetTerm("near echoes", NOT_COVERED, note=f"{near}; set align.cross_check = true"),
+            BudgetTerm(CLOSE_ECHOES, NOT_COVERED, note=f"{near}; see align.cross_check"),
         ]
     if flex_deg is None:
-        terms.append(BudgetTerm("cable", NOT_COVERED, note="watch it with vna.antenna_port"))
+        terms.append(
+            BudgetTerm("cable", NOT_COVERED, note="it needs the reflection at vna.antenna_port")
+        )
     else:
-        terms.append(BudgetTerm("cable", MEASURED, note=f"{flex_deg:.1f}° of flex removed"))
+        given = "" if isolated else f", if the connectors reflect under {STRAY_DB:g} dB"
+        terms.append(BudgetTerm("cable", MEASURED, note=f"{flex_deg:.1f}° of flex removed{given}"))
     stated = {"table accuracy": record.accuracy_deg, "table runout": record.runout_mm}
     return (*terms, *(BudgetTerm(name, STATED) for name, bound in stated.items() if bound))

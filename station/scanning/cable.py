@@ -11,8 +11,11 @@ import numpy as np
 
 from station.model.pattern import ComplexArray, FloatArray
 
-#: What a connector may reflect, as an amplitude: −35 dB. The antenna must stand out from it.
-_STRAY, _OVER_STRAY = 10 ** (-35 / 20), 2.0
+#: What connectors may reflect. An antenna that cannot be told from them must be twice as strong.
+STRAY_DB, _OVER_STRAY = -28.0, 2.0
+#: A cable turns its reflection's phase alone. A level that changes by this share as much shows
+#: that something else reflects too.
+_MIXED = 0.5
 #: With so many frequencies, the antenna is told from the connectors by its delay.
 _POINTS_TO_ISOLATE, _POINTS_PER_CELL = 13, 4
 #: The share of its correction that an isolated reflection may miss: a cable's change is not all
@@ -33,6 +36,8 @@ class CableWatch:
     middle_hz: float
     #: The share by which that may be wrong.
     doubt: float
+    #: Whether the antenna was told from the connectors by its delay.
+    isolated: bool
 
     def at(self, frequencies_hz: FloatArray | float) -> FloatArray:
         """[sample, frequency]: a change of length turns the phase in step with frequency."""
@@ -67,11 +72,16 @@ def watch_cable(frequencies_hz: FloatArray, reflections: ComplexArray) -> CableW
         echo = reflections @ reflections[0].conj()
     phase_rad = np.unwrap(np.angle(echo)) / 2
     # The level does not change with the cable, so its scatter is the noise.
-    noise_rad = float(np.std(np.diff(np.abs(echo))) / (np.abs(echo).mean() or 1.0)) / 8**0.5
-    if math.degrees(noise_rad) > _MOST_NOISE_DEG or (not shows and level < _OVER_STRAY * _STRAY):
+    levels, stray = np.abs(echo) / (np.abs(echo).mean() or 1.0), 10 ** (STRAY_DB / 20)
+    noise = float(np.std(np.diff(levels))) / math.sqrt(2)
+    mixed = math.sqrt(max(levels.var() - 2 * noise**2, 0.0)) / (2 * phase_rad.std() or 1.0)
+    hidden = not shows and (level < _OVER_STRAY * stray or mixed > _MIXED)
+    if hidden or math.degrees(noise / 2) > _MOST_NOISE_DEG:
         return (
-            f"The antenna's reflection, at {20 * math.log10(level or 1e-9):.0f} dB, is too weak to "
-            "watch the cable by. Check vna.antenna_port, or add a small mismatch at the antenna."
+            f"The antenna's reflection, at {20 * math.log10(level or 1e-9):.0f} dB, is too weak "
+            "beside the noise and the connectors to watch the cable by. Check vna.antenna_port, "
+            f"sweep {_POINTS_TO_ISOLATE} frequencies or more, or give the antenna a small mismatch."
         )
-    doubt = _ISOLATED_DOUBT if isolated else max(_ISOLATED_DOUBT, _STRAY / level)
-    return CableWatch(phase_rad - phase_rad.mean(), float(frequencies_hz.mean()), doubt)
+    # A connector's phase is unknown, so on average half of its square counts.
+    doubt = _ISOLATED_DOUBT if isolated else max(mixed, stray / (level - stray) / math.sqrt(2))
+    return CableWatch(phase_rad - phase_rad.mean(), float(frequencies_hz.mean()), doubt, isolated)

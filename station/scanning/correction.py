@@ -96,7 +96,8 @@ class CorrectedScan:
                 missed_mm = cable.doubt * sensitivity.per_phase_rad @ flex_rad
                 terms["cable"] = np.outer(missed_mm, missed_mm)
         flex_deg = None if flex_rad is None else math.degrees(np.ptp(flex_rad))
-        found = replace(found, terms=terms_of(self._record, found, flex_deg))
+        isolated = isinstance(cable, CableWatch) and cable.isolated
+        found = replace(found, terms=terms_of(self._record, found, flex_deg, isolated))
 
         def widened(each: Estimate) -> Estimate:
             return replace(

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from station import events
+from station import StationError, events
 from tests.dry_runs import FAST, aligned, dry_chamber, of_kind, truth_mm
 
 BLIND = {key: value for key, value in FAST.items() if key != "align.cross_check"} | {
@@ -51,10 +51,22 @@ def test_a_stage_that_dies_on_the_way_back_does_not_converge(tmp_path):
                     chamber.simulated.motors[name].cut_power()
 
         chamber.listen(cut_power)
-        assert not chamber.align().converged
+        assert chamber.align().outcome in ("stage_not_moving", "stage_unpredictable")
 
 
 def test_measure_leaves_the_stage_alone(tmp_path):
     with dry_chamber(tmp_path, BLIND | {"simulation.offset_mm": [0, 0]}) as chamber:
         chamber.measure()
         assert chamber.last.moves == 0
+
+
+def test_a_mirrored_stage_is_learned_from_the_places():
+    end = aligned(BLIND | {"simulation.offset_mm": [0.2, 0.1], "simulation.stage_mirrored": True})
+    assert end.converged
+    assert end.configuration_lines
+
+
+def test_a_slip_of_the_table_is_not_excused_as_an_echo():
+    slip = {"kind": "steps_lost", "at_s": 10, "instrument": "turntable", "amount": 8}
+    with pytest.raises(StationError, match="beam has turned"):
+        aligned(BLIND | {"simulation.faults": [slip]})

@@ -28,8 +28,10 @@ def test_flex_is_removed_with_the_port_and_named_without_it(sweep):
     assert math.hypot(*error_mm) < min(2 * watched.u_mm, math.hypot(*blind_mm) / 5)
 
 
-def test_a_matched_antenna_does_not_pass_a_connector_off_for_itself():
-    result, _ = measured(FEW | FLEX | {"vna.antenna_port": 2, "simulation.mismatch_db": -70})
+@pytest.mark.parametrize(("antenna_db", "connector_db"), [(-70, -35), (-30, -25)])
+def test_a_matched_antenna_does_not_pass_a_connector_off_for_itself(antenna_db, connector_db):
+    levels = {"simulation.mismatch_db": antenna_db, "simulation.connector_db": connector_db}
+    result, _ = measured(FEW | FLEX | levels | {"vna.antenna_port": 2})
     assert "weak_reflection" in result.flags
     assert "cable" in result.not_covered
 
