@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 BUILT_IN_ANTENNAS = ("horn-e", "horn-h", "dipole", "patch", "narrow", "circular")
 
@@ -35,6 +35,12 @@ _Flag = Annotated[bool, Field(strict=True)]
 _Level = Annotated[_Number, Field(ge=-200, le=0)]
 _Delay = Annotated[_Number, Field(gt=0, le=1000)]
 _Coordinate = Annotated[_Number, Field(ge=-10_000, le=10_000)]
+
+
+def _a_point(coordinates: tuple[float, ...]) -> tuple[float, ...]:
+    if len(coordinates) not in (2, 3):
+        raise ValueError("must be a pair of numbers such as [-30, 30.5], or three with a roll axis")
+    return coordinates
 
 
 class _Table(BaseModel):
@@ -72,10 +78,8 @@ class SimulationSettings(_Table):
         min_length=1,
         description=f"One of {', '.join(BUILT_IN_ANTENNAS)}, or a pattern file.",
     )
-    offset_mm: tuple[_Coordinate, ...] = Field(
+    offset_mm: Annotated[tuple[_Coordinate, ...], AfterValidator(_a_point)] = Field(
         default=(40.0, -30.0),
-        min_length=2,
-        max_length=3,
         description="[x, y] of the phase center at the start, and with a roll axis z.",
     )
     table_zero_deg: _Number = Field(

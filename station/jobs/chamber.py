@@ -248,7 +248,7 @@ class Chamber:
             return
         context, resumed = self.context, self._resumed
         self._resumed, self.last, self.resumable = None, None, name in RESUMABLE_JOBS
-        self.resumable &= self.config.roll is None
+        self.resumable &= not (self.config.roll and name == "pattern")
         self._labels = {key: resumed.facts.get(key) for key in given} if resumed else labels
         with context.supervisor.running(self._halt) as interlock:
             folder = resumed.folder if resumed else self._create_run(name, out)

@@ -91,6 +91,9 @@ class Job:
         if resumed and resumed.scans:
             self.scanner.finished, self.scanner.result = resumed.history(), resumed.scans[-1].result
             self.stage.moves = len(resumed.moves)
+            if "cuts" in resumed.facts:
+                # One cut is no result, and a verdict needs a whole new round.
+                self.scanner.result, self._rounds = None, list(resumed.facts["cuts"]["rounds"])
 
     def prepare(self, axes: Axes) -> None:
         """Set up the analyzer and check the whole rig. Nothing moves."""

@@ -61,10 +61,10 @@ def finished_alignment(run: Run, config: Config | None = None) -> Alignment | No
     pattern = run.pattern() if run.facts["job"] == "pattern" and run.scans else None
     changed = pattern is None and config not in (None, stored_config(run))
     if run.outcome not in ("converged", "measured") or changed:
-        if run.config.get("roll"):
+        if run.config.get("roll") and run.facts["job"] == "pattern":
             raise InputError(
-                f"{run.folder} was made with a roll axis, and such a run cannot be resumed. Start "
-                "it again: an alignment goes on from where the stage now stands."
+                f"{run.folder} is a pattern on a rig with a roll axis, which cannot be resumed. "
+                "Take it again."
             )
         return None
     return Alignment.from_dict(

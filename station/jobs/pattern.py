@@ -22,6 +22,7 @@ from station.jobs.cut_checks import check_scans, check_turning, pass_mismatch
 from station.jobs.job import Job
 from station.model.errors import InputError, StationError
 from station.model.estimate import Estimate, Flag, Scan
+from station.model.kinematics import ROLL
 from station.model.options import AnalysisOptions
 from station.model.pattern import Pattern
 from station.model.result import PhaseCenter
@@ -92,6 +93,11 @@ def chosen_grid(job: Job, span_deg: Span | None, step_deg: float | None) -> Grid
 def take_pattern(job: Job, grid: Grid, calibration: Calibration | None, *, dry_run: bool) -> None:
     with job.step():
         gain = calibration.for_job(job, dry_run) if calibration else None
+        if (roll := job.rig.movers.get(ROLL)) and not roll.is_at(0.0):
+            text = (
+                f"The roll stands at {roll.position:.1f}°: this cut, and its y, are in that plane."
+            )
+            job.context.notice(text, warning=True)
         job.add_fact("grid", {"span_deg": list(grid.span_deg), "step_deg": grid.step_deg})
         job.add_fact("calibration", calibration and calibration.model_dump())
         _store_gain(job, gain and gain.offset_db)

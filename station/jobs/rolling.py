@@ -15,6 +15,7 @@ from station.hardware.mover import Mover
 from station.hardware.rig import Rig
 from station.jobs.stage import Stage
 from station.model.errors import InputError, StationError
+from station.model.estimate import Flag
 from station.model.kinematics import PROBE, ROLL
 from station.model.pattern import ComplexArray
 from station.model.result_3d import Estimate3D, PhaseCenter3D
@@ -30,6 +31,8 @@ _MARGIN_DEG, _ZERO_MARGIN_DEG = 0.3, 1.5
 #: A turn changes the signal least if it carries a linear antenna across its best match. It must
 #: show this share of that change, but need not show more than this share of the signal.
 _OF_LEAST_CHANGE, _PLAIN_CHANGE = 0.7, 0.2
+#: Two flip tests of a sound table differ by less than a room's echoes and their noise can make.
+_ZERO_BY_ECHOES_DEG, _ZERO_SIGMAS = 0.5, 4.0
 
 
 class Rolling:
@@ -122,11 +125,13 @@ class Rolling:
         except InputError as error:
             raise StationError(f"The cuts are stored but cannot be analyzed. {error}") from error
         if found.trusted:
+            self._check_zero(found)
             # Another cone would define another phase center.
             sector_deg = self._options.sector_deg or found.sector_deg
             self._options = replace(self._options, sector_deg=sector_deg)
             self._expected_mm = found.point_mm
-        self._sector_deg = self._options.sector_deg or found.sector_deg
+        cut_off = not found.trusted and found.has(Flag.BEAM_CUT_OFF)
+        self._sector_deg = self._options.sector_deg or (None if cut_off else found.sector_deg)
         # Two planes cannot tell a circular antenna from a linear one between them.
         one_plane = not self._probe and (uneven or len(found.planes) < 3)
         self._rounds.append(Round(found, self._rig.stage_positions(), averages, one_plane))
@@ -136,6 +141,20 @@ class Rolling:
         doubt = "" if found.trusted else " (not trusted)"
         self._context.notice(f"Together: {point}, ± {found.u_mm:.2f} mm{doubt}")
         return found
+
+    def _check_zero(self, found: Estimate3D) -> None:
+        first = next((each.estimate for each in self._rounds if each.estimate.trusted), found)
+        if first.table_zero_deg is None or found.table_zero_deg is None:
+            return
+        table, moved_deg = self._rig.table, abs(found.table_zero_deg - first.table_zero_deg)
+        doubt_deg = math.hypot(first.u_table_zero_deg or 0.0, found.u_table_zero_deg or 0.0)
+        play_deg = max(table.plan.backlash + table.info.resolution, _ZERO_BY_ECHOES_DEG)
+        if moved_deg > play_deg + _ZERO_SIGMAS * doubt_deg:
+            self._rig.doubt_steps(stage_too=False)
+            raise StationError(
+                f"The table's zero has moved by {moved_deg:.1f}° since the first flip test. The "
+                "table may have slipped, or the mast or the probe has been moved."
+            )
 
     def _cut(self, index: int, averages: int, later_s: float) -> None:
         scanner, roll_deg, table = self._scanner, self._roll.position, self._rig.table

@@ -24,6 +24,7 @@ _FIXED_KEYS = (
     *("analysis.method", "analysis.sector_deg", "analysis.weights", "analysis.*_hz"),
     "analysis.beam_deg",
     *("*.axis", "*.reversed", "*.zero_deg", "*.zero_mm", "*_per_unit", "stage.?"),
+    *("roll", "probe", "*.rides_on", "simulation.table_zero_deg", "simulation.axis_gap_mm"),
     *("simulation.antenna", "simulation.offset_mm", "simulation.beam_deg"),
     *("simulation.conjugated", "simulation.table_reversed", "simulation.gain_dbi"),
 )

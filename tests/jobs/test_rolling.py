@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 import station
 from station.cli.app import build_app
+from station.events import MoveStarted, ScanStarted
 from station.model.errors import InputError, StationError
 from station.report import write_report
 from tests.conftest import ROOT
@@ -115,8 +116,6 @@ def test_a_dead_motor_is_a_fault_though_its_cuts_would_read_as_centered(tmp_path
             chamber.align()
         assert chamber.rig.lost_axes() == [axis]
         assert (chamber.last.moves, chamber.last.result) == (0, None)
-    with pytest.raises(InputError, match="cannot be resumed"):
-        station.resume(chamber.last.run)
     assert "no offset" in write_report(chamber.last.run).read_text("utf-8")
 
 
@@ -151,6 +150,25 @@ def test_cuts_that_cannot_fix_the_point_are_refused_before_any_motion(tmp_path, 
         with pytest.raises(InputError, match=words):
             chamber.align()
         assert not any(motor.targets for motor in chamber.simulated.motors.values())
+
+
+def test_a_stopped_alignment_goes_on_with_a_whole_new_round(tmp_path):
+    with rig(tmp_path, {"roll.flip": False}) as chamber:
+        chamber.listen(lambda e: isinstance(e, ScanStarted) and e.number == 4 and chamber.stop())
+        with pytest.raises(station.Stopped):
+            chamber.align()
+    last = station.resume(chamber.last.run)
+    assert (last.outcome, last.moves) == ("converged", 1)
+    assert truth_mm(last) < 0.2
+    assert [scans for scans, _ in station.open_run(last.run).rounds()] == [[1, 2], [4, 5]]
+
+
+def test_a_table_that_slips_between_rounds_is_a_fault(tmp_path):
+    with rig(tmp_path) as chamber:
+        table = chamber.simulated.motors["turntable"]
+        chamber.listen(lambda event: isinstance(event, MoveStarted) and table.lose_steps(2))
+        with pytest.raises(StationError, match="zero has moved"):
+            chamber.align()
 
 
 def test_move_takes_the_new_axes_within_their_limits(tmp_path):
