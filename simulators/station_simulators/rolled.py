@@ -64,7 +64,8 @@ class RolledChamber(Chamber):
         slides: Sequence[Slide],
         **parts: Any,
     ) -> None:
-        super().__init__(settings, antenna.e_plane, **parts | {"peak": 1.0, "stage": ()})
+        parts.update(peak=1.0, stage=())
+        super().__init__(settings, antenna.e_plane, **parts)
         #: `start` is where the antenna radiates from while the stage is at its start.
         self.antenna, self.start = antenna, start
         self._turns, self._slides = turns, slides

@@ -82,9 +82,9 @@ class Rules:
             return fault
         move, averages = self._move(last), self._averages(last)
         least_mm = max(_MOVE_SIGMAS * found.u_mm, _SMALLEST_MOVE * self.tolerance_mm)
-        rest = -found.point_mm - move.shift_mm
+        rest = -found.point_mm - move.in_space_mm
         by_hand = f"move the antenna on its mount by hand: {self._words(-found.point_mm)}."
-        if math.hypot(*move.shift_mm) > least_mm:
+        if math.hypot(*move.in_space_mm) > least_mm:
             step = Next(averages, by_stage=move)
         elif math.hypot(*rest) > least_mm and (self.can_ask or averages == last.averages):
             if move.clipped:
@@ -116,15 +116,17 @@ class Rules:
     def _move(self, last: Round) -> StageMove:
         here, names = last.stage_mm, self.slides.slides
         if not names:
-            return StageMove({}, (0.0, 0.0, 0.0), (), 0.0)
+            return StageMove({}, (0.0, 0.0), (), 0.0)
         travel = self.slides.travel_for(-last.estimate.point_mm).tolist()
         wanted = {name: here[name] + mm for name, mm in zip(names, travel, strict=True)}
         targets = {name: float(np.clip(mm, *self.limits[name])) for name, mm in wanted.items()}
+        x, y, z = self.slides.shift_mm(here, targets).tolist()
         return StageMove(
             targets,
-            tuple(self.slides.shift_mm(here, targets).tolist()),
+            (x, y),
             tuple(name for name in names if targets[name] != wanted[name]),
             max(abs(targets[name] - here[name]) for name in names),
+            z,
         )
 
     def _averages(self, last: Round) -> int:

@@ -37,10 +37,16 @@ _MOST_GAIN = 12.0
 @dataclass(frozen=True)
 class StageMove:
     targets_mm: dict[str, float]
-    shift_mm: tuple[float, ...]
+    shift_mm: tuple[float, float]
     #: The axes whose travel cut the move short.
     clipped: tuple[str, ...]
     longest_mm: float
+    #: The shift's third coordinate, on a rig with a roll axis.
+    z_mm: float = 0.0
+
+    @property
+    def in_space_mm(self) -> tuple[float, float, float]:
+        return *self.shift_mm, self.z_mm
 
 
 @dataclass(frozen=True)

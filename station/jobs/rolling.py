@@ -89,7 +89,7 @@ class Rolling:
         while not isinstance(step := rules.decide(self._rounds), Ending):
             if step.by_stage:
                 stage.move(step.by_stage, self._left_s(0))
-                self._expected_mm = self._expected_mm + step.by_stage.shift_mm
+                self._expected_mm = self._expected_mm + step.by_stage.in_space_mm
             elif step.by_hand_mm and ask:
                 stage.move_by_hand(step.by_hand_mm, ask)
                 self._expected_mm = self._expected_mm + step.by_hand_mm
