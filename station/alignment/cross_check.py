@@ -34,6 +34,12 @@ _AT_PLACE = 0.02
 _RETURNED = 0.1
 
 
+def cross_check_scans(scans: Sequence[Scan]) -> int:
+    """How many of them a cross-check has added: its places, and the return."""
+    places = sum(scan.estimate.has(Flag.CROSS_CHECK) for scan in scans)
+    return places + bool(places)
+
+
 @dataclass(frozen=True)
 class CrossCheck:
     stage: StageModel

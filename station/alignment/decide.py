@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from station.alignment.cross_check import CrossCheck
+from station.alignment.cross_check import CrossCheck, cross_check_scans
 from station.alignment.stage_model import StageModel, StageMove, learn_stage
 from station.alignment.words import shift_in_words
 from station.analysis.fit import SECTOR_CHANGE
@@ -70,9 +70,8 @@ class History:
 
     @property
     def scans_left(self) -> int:
-        """Those of a cross-check, and the one that ends it, are not counted."""
-        places = sum(scan.estimate.has(Flag.CROSS_CHECK) for scan in self.scans[self.spent :])
-        return self.config.align.max_scans + self.spent - len(self.scans) + places + bool(places)
+        scans = self.scans[self.spent :]
+        return self.config.align.max_scans - len(scans) + cross_check_scans(scans)
 
     @property
     def wants_cross_check(self) -> bool:

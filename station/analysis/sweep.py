@@ -22,6 +22,11 @@ from station.model.pattern import FloatArray, IndexArray
 #: Frequencies are fitted together in blocks of bounded size and bandwidth, so memory stays flat.
 _BLOCK_ROWS = 128
 _BLOCK_RATIO = 1.25
+_SMOOTHED = Concern(
+    None,
+    "Putting this pattern on its grid has smoothed away noise, so the uncertainty may read far "
+    "too low. Analyze the run that it came from.",
+)
 #: A fit shows one jump at a time. These are enough for two on each side of the sector.
 _MOST_FITS = 5
 
@@ -72,6 +77,7 @@ def _analyze(
     pattern, cut = gated.pattern, anchor.cut
     solution, errors, qualities = _solve_between_jumps(gated, rows, anchor, options)
     of_reader = tuple(map(concern_of, pattern.warnings))
+    of_reader += (_SMOOTHED,) * ("grid" in pattern.source)
     center, clean_hz = solution.center, gated.clean_band_hz()
     has_phase = np.count_nonzero(solution.samples.imag, axis=1)
     whole_turn = cut.closed and not cut.has_lobe and not options.fixed_sector_deg
