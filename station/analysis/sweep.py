@@ -15,7 +15,7 @@ from station.analysis.quality import Quality, fences_about, measure_quality
 from station.analysis.solve import Anchor, Solution, find_anchor, solve
 from station.analysis.uncertainty import Errors, propagate, sensitivity
 from station.model.doubts import concern_of
-from station.model.estimate import Estimate
+from station.model.estimate import Concern, Estimate
 from station.model.options import AnalysisOptions
 from station.model.pattern import FloatArray, IndexArray
 
