@@ -80,8 +80,8 @@ class CrossCheck:
         travels = [travel for each in _PAIRS if (travel := self._travel_mm(each)) is not None]
         if self.complete or len(travels) < len(_PAIRS):
             return None
-        travel = zip(self.stage.limits, travels[pair].tolist(), strict=True)
-        return {name: middle_mm[name] + mm for name, mm in travel}
+        by_axis = zip(self.stage.limits, travels[pair].tolist(), strict=True)
+        return {name: middle_mm[name] + mm for name, mm in by_axis}
 
     def revised(self, scan: Scan) -> Estimate:
         """A new scan's estimate: marked if it is of the next place, or joined with all places."""

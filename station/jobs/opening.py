@@ -74,8 +74,10 @@ def finished_alignment(run: Run, config: Config | None = None) -> Alignment | No
 
 def stored_config(run: Run, overrides: Overrides = ()) -> Config:
     """That of the run's latest attempt, with overrides that leave its data's meaning alone."""
-    before = checked_config(run.config, str(run.folder))
-    after = checked_config(run.config, str(run.folder), overrides)
+    # A run that was begun before there were cross-checks gets no moves that it did not expect.
+    stored = run.config | {"align": {"cross_check": False, **run.config.get("align", {})}}
+    before = checked_config(stored, str(run.folder))
+    after = checked_config(stored, str(run.folder), overrides)
     resuming.check_changes(run, before, after)
     return after
 

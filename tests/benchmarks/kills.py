@@ -25,6 +25,7 @@ _RIG = {
     "stage.x.speed_mm_per_s": 20,
     "stage.y.speed_mm_per_s": 20,
     "vna.points": 11,
+    "align.cross_check": False,
 }
 _RUN_S = 9.0
 # Prints what the progress bar counts as stored, at once and without rounding.

@@ -81,7 +81,7 @@ def test_a_key_like_no_other_gets_the_keys_of_its_table(load):
         ("scan.mode=fast", "'stepped' or 'continuous'"),
         ("scan=3", "must be a table, written [scan]"),
         ("analysis.band_hz=[4.8, 5.2]", "must be in hertz"),
-        ("analysis.gate=on", 'analysis.gate = "on": must be "auto", or [center_ns'),
+        ("analysis.gate=on", 'analysis.gate = "on": must be "auto", "off", or [center_ns'),
         ("analysis={method='hybrid', sector_deg=175}", "at most 170"),
         ("analysis={frequency_hz=5e9, band_hz=[4e9, 6e9]}", "not both"),
         ("simulation.faults=3", "must be a list"),

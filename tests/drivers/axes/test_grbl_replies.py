@@ -104,7 +104,7 @@ def test_any_reply_gives_a_value_or_an_instrument_error(call, lines):
 @given(st.sampled_from([1, 13, 20, 21, 22, 23, 27, 100, 110, 120, 130]), NOISE | st.floats())
 def test_any_setting_gives_a_value_or_an_instrument_error(number, value):
     with SimulatedPort("grblhal") as port:
-        listing = [*port.simulator.settings.listing(), "$20=1", f"${number}={value}"]
+        listing = [*port.simulator.settings.listing(3), "$20=1", f"${number}={value}"]
         port.simulator.settings.listing = lambda: [ascii(line)[1:-1] for line in listing]
 
         def connect():
