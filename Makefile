@@ -7,8 +7,9 @@ demo: .venv/has-station
 	$(BIN)/station align --dry-run
 
 # Many tests wait on sockets and clocks, so four workers pay even on two cores.
+# Many start a process, which without cached bytecode compiles the whole station again.
 test: .venv/has-test
-	$(BIN)/python -m pytest -n 4 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n 4 --dist worksteal
 
 lint: .venv/has-test .venv/has-lint
 	$(BIN)/ruff check .

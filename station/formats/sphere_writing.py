@@ -10,7 +10,8 @@ import numpy as np
 
 from station.formats.grid import SAME_ANGLE_DEG
 from station.formats.samples import listing
-from station.model.errors import InputError, StorageError
+from station.formats.writing import claimed
+from station.model.errors import InputError
 from station.model.kinematics import ROLL, TABLE
 from station.model.measurement import CROSS_CHANNEL, MAIN_CHANNEL, Measurement
 from station.model.pattern import ComplexArray, FloatArray
@@ -30,26 +31,8 @@ class _Grid(NamedTuple):
 
 
 def write_text(path: Path, pieces: Iterable[str]) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        stream = path.open("x", encoding="ascii", newline="\n")
-    except OSError as error:
-        if path.exists():
-            raise InputError(f"{path} already exists. Choose another name, or remove it.") from None
-        raise InputError(
-            f"{path} cannot be created: {error.strerror}. Choose another place."
-        ) from None
-    try:
-        with stream:
-            stream.writelines(pieces)
-    except BaseException as error:
-        path.unlink(missing_ok=True)
-        if isinstance(error, OSError):
-            raise StorageError(
-                f"{path} could not be written: {error.strerror}. Free some space, or choose "
-                "another place."
-            ) from None
-        raise
+    with claimed(path), path.open("w", encoding="ascii", newline="\n") as stream:
+        stream.writelines(pieces)
 
 
 def write_ffd(measurement: Measurement, path: Path) -> None:

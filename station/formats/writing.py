@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -28,10 +29,17 @@ def format_for(path: Path | None, format: str | None) -> str:
 
 def write(pattern: Pattern, path: Path, format: str | None) -> None:
     chosen = format_for(path, format)
+    with claimed(path, folder=chosen == "touchstone"):
+        _WRITERS[chosen](pattern, path)
+
+
+@contextlib.contextmanager
+def claimed(path: Path, *, folder: bool = False) -> Iterator[None]:
+    """A new, empty file or folder, which is removed again if writing it fails."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         # Creating it exclusively claims the name, even against another process.
-        if chosen != "touchstone":
+        if not folder:
             path.touch(exist_ok=False)
         elif not path.is_dir() or any(path.iterdir()):
             path.mkdir()
@@ -42,7 +50,7 @@ def write(pattern: Pattern, path: Path, format: str | None) -> None:
             f"{path} cannot be created: {error.strerror}. Choose another place."
         ) from None
     try:
-        _WRITERS[chosen](pattern, path)
+        yield
     except BaseException as error:
         if path.is_dir():
             shutil.rmtree(path, ignore_errors=True)

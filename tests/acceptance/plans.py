@@ -4,7 +4,13 @@ from station.acceptance import run_plan
 from tests.dry_runs import dry_chamber
 
 #: Few sweeps of few points cost the least CPU.
-QUICK = {"vna.points": 11, "scan.mode": "stepped", "scan.step_deg": 3, "chamber.report": False}
+QUICK = {
+    "vna.points": 11,
+    "scan.mode": "stepped",
+    "scan.step_deg": 3,
+    "chamber.report": False,
+    "align.cross_check": False,
+}
 CENTERED = {"simulation.offset_mm": [0, 0]}
 ALIGN = {"action": "align"}
 

@@ -186,3 +186,9 @@ def test_an_earlier_pass_is_replaced_before_the_first_motion(tmp_path):
         run_plan({"step": [measure()]}, chamber, junit=junit)
     assert 'errors="1"' in seen[0]
     assert 'errors="0"' in junit.read_text()
+
+
+def test_a_limit_on_the_scans_leaves_a_cross_check_out(tmp_path):
+    acceptance = accepted(tmp_path, ALIGN, settings=CENTERED | {"align.cross_check": True})
+    assert len(widths_deg(acceptance)) > 3
+    assert acceptance.steps[0].figures["scans"] == 1

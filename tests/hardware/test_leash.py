@@ -9,7 +9,7 @@ from station import events
 from tests.dry_runs import FAST, anything_moving, dry_chamber, of_kind
 from tests.standing import standing, table_of
 
-FEW_SWEEPS = {"vna.points": 3, "vna.if_bandwidth_hz": 30}
+FEW_SWEEPS = {"vna.points": 3, "vna.if_bandwidth_hz": 30, "align.cross_check": False}
 
 
 @pytest.mark.parametrize("driver", ["grbl", "grblhal", "fluidnc", "zaber"])

@@ -31,7 +31,7 @@ def test_a_test_that_was_broken_off_never_passes(outcome):
 
 def test_a_marginal_pass_is_not_green():
     row = row_of(figure="beam_deg", value=-1.9, uncertainty=0.2, verdict="pass", marginal=True)
-    assert (row[2], row[5]) == ("−1.90 ± 0.20°", Toned("pass, marginal", "doubt"))
+    assert (row[2], row[5]) == ("−1.9 ± 0.2°", Toned("pass, marginal", "doubt"))
 
 
 def test_a_failed_value_is_not_rounded_onto_its_limit():

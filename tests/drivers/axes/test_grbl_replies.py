@@ -105,7 +105,7 @@ def test_any_reply_gives_a_value_or_an_instrument_error(call, lines):
 def test_any_setting_gives_a_value_or_an_instrument_error(number, value):
     with SimulatedPort("grblhal") as port:
         listing = [*port.simulator.settings.listing(3), "$20=1", f"${number}={value}"]
-        port.simulator.settings.listing = lambda: [ascii(line)[1:-1] for line in listing]
+        port.simulator.settings.listing = lambda axes: [ascii(line)[1:-1] for line in listing]
 
         def connect():
             info = port.axis.connect()
