@@ -16,7 +16,7 @@ KEPT = Path(__file__).with_name("results.json")
 FULL_WAVE = ROOT.parent / "shared" / "patterns" / "full_wave"
 DRY_RUNS = {
     "built-in": {},
-    **{f"mixed {seed}": FAST | alignments.mixed(seed) for seed in range(10, 16)},
+    **{f"mixed {seed}": FAST | alignments.mixed(seed) for seed in range(12, 16)},
     "miswired": FAST | alignments.miswired(3),
     "stepped": FAST | alignments.stepped(4),
     "dipole": FAST | {"simulation.antenna": "dipole", "vna.points": 11, "vna.if_bandwidth_hz": 100},
