@@ -22,18 +22,23 @@ def serial_port(resource: str) -> str:
     return resource
 
 
+def serial_link(settings: VnaSettings, links: Links, model: str) -> SerialLink:
+    """Not yet open, to an analyzer that is a USB serial port."""
+    port = AxisSettings(
+        name="analyzer",
+        port=serial_port(settings.resource),
+        rotary=False,
+        timeout_s=settings.timeout_s,
+    )
+    link = SerialLink(port, links, model=model, baud_rate=115200)
+    link.label = f"The analyzer ({model}) at {settings.resource}"
+    return link
+
+
 class NanoVnaShell:
     def __init__(self, settings: VnaSettings, links: Links) -> None:
-        port = AxisSettings(
-            name="analyzer",
-            port=serial_port(settings.resource),
-            rotary=False,
-            timeout_s=settings.timeout_s,
-        )
-        self._serial = SerialLink(port, links, model="nanovna", baud_rate=115200)
-        self.clock = links.clock
-        self.label = f"The analyzer (nanovna) at {settings.resource}"
-        self._serial.label = self.label
+        self._serial = serial_link(settings, links, "nanovna")
+        self.clock, self.label = links.clock, self._serial.label
         self.in_step = False
         #: The longest that the command in progress can hold up the next.
         self._busy_s = settings.timeout_s

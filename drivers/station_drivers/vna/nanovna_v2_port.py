@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from station_drivers.errors import LinkError, SettingsError
 from station_drivers.links import Links
-from station_drivers.serial_link import SerialLink
-from station_drivers.settings import AxisSettings, VnaSettings
-from station_drivers.vna.nanovna_shell import serial_port
+from station_drivers.settings import VnaSettings
+from station_drivers.vna.nanovna_shell import serial_link
 
 
 class Register(NamedTuple):
@@ -53,14 +52,8 @@ def intact(records: NDArray[np.void]) -> NDArray[np.bool_]:
 
 class NanoVnaV2Port:
     def __init__(self, settings: VnaSettings, links: Links) -> None:
-        port = AxisSettings(
-            name="analyzer",
-            port=serial_port(settings.resource),
-            rotary=False,
-            timeout_s=settings.timeout_s,
-        )
-        self._serial = SerialLink(port, links, model="nanovna-v2", baud_rate=115200)
-        self.label = self._serial.label = f"The analyzer (nanovna-v2) at {settings.resource}"
+        self._serial = serial_link(settings, links, "nanovna-v2")
+        self.label = self._serial.label
         self._in_step = False
         self._owed_bytes = 0
         self._tokens = itertools.count(1)
