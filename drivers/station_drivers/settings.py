@@ -29,6 +29,8 @@ class VnaSettings:
     averages: int | None = None
     #: The port whose reflection is wanted with every sweep, as `Trace.channels["reflection"]`.
     antenna_port: int | None = None
+    #: The second port of a dual-port probe, wanted with every sweep as `Trace.channels["cross"]`.
+    cross_parameter: str | None = None
     timeout_s: float = 5.0
     options: Mapping[str, Any] = field(default_factory=dict)
     #: Call with `SweepSetup.undo` before changing anything, so that a kill cannot lose it.

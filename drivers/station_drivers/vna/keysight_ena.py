@@ -72,7 +72,7 @@ class KeysightEna(ScpiVna):
                 self._traces.append(len(kinds))
             elif parameter in kinds:
                 self._traces.append(kinds.index(parameter) + 1)
-            elif self._traces:
+            elif parameter == self._reflection:
                 self._drop_reflection(plan, full)
             else:
                 raise SettingsError(f"{self.link.label}: {full}. Remove one of its {count} traces.")
@@ -83,15 +83,15 @@ class KeysightEna(ScpiVna):
             plan.add([], [f"{calc}:PAR{active}:SEL"])
         plan.set(f"{calc}:PAR:COUN", len(kinds))
         plan.add([f"{calc}:PAR{n}:DEF {kinds[n - 1]}" for n in self._traces if n > count], [])
-        first, last = (f"{calc}:PAR{self._traces[index]}:SEL" for index in (0, -1))
-        plan.add([last], [])
-        self._reflection_query = f"{last};:{self._data_query};:{first}"
+        selections = [f"{calc}:PAR{trace}:SEL" for trace in self._traces]
+        plan.add(selections[-1:], [])
+        self._further_query = self._selecting_each(selections)
 
     def _describe(self, plan: Plan) -> SweepSetup:
         self._refuse_processing(self._traces[-1])
-        if len(self._traces) > 1:
-            self.link.write(f"{self._calc}:PAR{self._traces[0]}:SEL")
-            self._refuse_processing(self._traces[0])
+        for trace in reversed(self._traces[:-1]):
+            self.link.write(f"{self._calc}:PAR{trace}:SEL")
+            self._refuse_processing(trace)
         self._settle()
         return super()._describe(plan)
 

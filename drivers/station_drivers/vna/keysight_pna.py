@@ -65,19 +65,19 @@ class KeysightPna(ScpiVna):
         if form == "measurement" or (
             form == "auto" and model_of(self.identity).startswith(_NUMBERED_MODELS)
         ):
-            feed = f"FEED:MNUM {self._plan_numbered_traces(plan)}"
+            feeds = [f"FEED:MNUM {number}" for number in self._plan_numbered_traces(plan)]
         else:
             self._data_query, self._axis_query = f"{calc}:DATA? SDATA", f"{self._sense}:X?"
             # Without DEF, which old firmware may lack, a trace is listed by its title.
             catalog = f"{calc}:PAR:CAT:EXT?"
             catalog += " DEF" if self._probe(f"{catalog} DEF") else ""
-            feed = f"FEED '{self._plan_named_trace(plan, catalog, 'DEF:EXT')[0]}'"
+            feeds = [f"FEED '{name}'" for name in self._plan_named_trace(plan, catalog, "DEF:EXT")]
         if self._is_receiver:
-            slot = max(self._listed("DISP:WIND1:CAT?"), default=0) + 1
-            plan.add([f"DISP:WIND1:TRAC{slot}:{feed}"], [])
+            free = max(self._listed("DISP:WIND1:CAT?"), default=0) + 1
+            plan.add([f"DISP:WIND1:TRAC{slot}:{feed}" for slot, feed in enumerate(feeds, free)], [])
 
-    def _plan_numbered_traces(self, plan: Plan) -> int:
-        """Add traces of our own, and return the number of the first."""
+    def _plan_numbered_traces(self, plan: Plan) -> list[int]:
+        """Add traces of our own, and return their numbers."""
         in_channel = f"SYST:MEAS:CAT? {self.settings.channel}"
         plan.watched.append(in_channel)
         shown = [
@@ -93,9 +93,9 @@ class KeysightPna(ScpiVna):
         traces = [f"{self._calc}:MEAS{number}" for number in ours]
         self._trace = traces[0]
         self._data_query, self._axis_query = f"{traces[0]}:DATA:SDATA?", f"{traces[0]}:X?"
-        self._reflection_query = f"{traces[-1]}:DATA:SDATA?"
+        self._further_query = ";:".join(f"{trace}:DATA:SDATA?" for trace in traces[1:])
         self._trace_queries = [f"{trace}:PAR?" for trace in traces]
-        return ours[0]
+        return ours
 
     def _spelled(self, parameter: str, shown: list[str]) -> str:
         if "/" not in parameter:

@@ -39,7 +39,7 @@ class ScpiVna(VnaSession[VisaLink]):
     options: ScpiOptions
     fewest_points: ClassVar[int] = 1
     reports_sweep_time: ClassVar[bool] = True
-    #: Whether `_plan_trace` provides for `_reflection`.
+    #: Whether `_plan_trace` provides for `_further`.
     reads_reflection: ClassVar[bool] = False
     #: Sweep types that stay on the frequency `FREQ:CW`.
     fixed_types: ClassVar[tuple[str, ...]] = ()
@@ -50,8 +50,8 @@ class ScpiVna(VnaSession[VisaLink]):
         self._power = f"SOUR{settings.channel}:POW"
         self._binary = True
         self._start = self._data_query = self._axis_query = ""
-        #: Asks for the reflection, and leaves all as `_data_query` needs it.
-        self._reflection_query = ""
+        #: Asks for the further traces, and leaves all as `_data_query` needs it.
+        self._further_query = ""
         #: Queries that show whether the data is still that of our parameter.
         self._trace_queries: list[str] = []
         self._trigger_message = ""
@@ -192,17 +192,25 @@ class ScpiVna(VnaSession[VisaLink]):
         return replies.complex_values(self.link, self._numbers(self._data_query, 2 * self._points))
 
     def _fetch_all(self) -> list[NDArray[np.complex128]]:
-        if not self._reflection:
+        if not self._further:
             return [self._fetch()]
-        link, count = self.link, 2 * self._points
-        message = f"{self._reflection_query};:{self._data_query}"
+        link, count, many = self.link, 2 * self._points, 1 + len(self._further)
+        message = f"{self._further_query};:{self._data_query}"
         if self._binary:
-            reply = link.query_bytes(message, lambda r: replies.blocks_missing(link, r, count, 2))
-            traces = [replies.block_numbers(block) for block in replies.split_blocks(reply, 2)]
+            reply = link.query_bytes(
+                message, lambda reply: replies.blocks_missing(link, reply, count, many)
+            )
+            traces = [replies.block_numbers(block) for block in replies.split_blocks(reply, many)]
         else:
-            first, _, second = link.query_lines(message, 1).partition(b";")
-            traces = [replies.text_numbers(link, text, count) for text in (first, second)]
-        return [replies.complex_values(link, trace) for trace in reversed(traces)]
+            texts = link.query_lines(message, 1).split(b";", many - 1)
+            texts += [b""] * (many - len(texts))
+            traces = [replies.text_numbers(link, text, count) for text in texts]
+        return [replies.complex_values(link, trace) for trace in (traces[-1], *traces[:-1])]
+
+    def _selecting_each(self, selections: list[str]) -> str:
+        """Reads every trace but the first, and selects that one again."""
+        first, *others = selections
+        return ";:".join([*(f"{each};:{self._data_query}" for each in others), first])
 
     def _why_no_reflection(self, port: int) -> str | None:
         if not self.reads_reflection:
@@ -269,9 +277,9 @@ class ScpiVna(VnaSession[VisaLink]):
                 plan.add(create, delete)
             else:
                 plan.add([] if traces[name] == parameter else delete + create, delete)
-        first, last = (f"{calc}:PAR:SEL '{name}'" for name in (names[0], names[-1]))
-        plan.add([first], [])
-        self._reflection_query = f"{last};:{self._data_query};:{first}"
+        selections = [f"{calc}:PAR:SEL '{name}'" for name in names]
+        plan.add(selections[:1], [])
+        self._further_query = self._selecting_each(selections)
         self._trace_queries = [catalog_query, f"{calc}:PAR:SEL?"]
         return names
 
@@ -284,7 +292,8 @@ class ScpiVna(VnaSession[VisaLink]):
                 f"{parameter.text} is measured. If the range is cabled for a ratio, set "
                 "vna.parameter to it."
             )
-        return [parameter.text, *filter(None, [self._reflection])]
+        self._cross = self.settings.cross_parameter if self.options.compound_queries else None
+        return [parameter.text, *self._further.values()]
 
 
 def _quoted(name: str) -> str:

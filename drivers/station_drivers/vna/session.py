@@ -42,6 +42,14 @@ class VnaSession(ABC, Generic[LinkT]):
         self._frequencies = 0
         #: The reflection that comes with each sweep, such as "S22".
         self._reflection: str | None = None
+        #: The probe's second port, if the driver can read it.
+        self._cross: str | None = None
+
+    @property
+    def _further(self) -> dict[str, str]:
+        """The parameters that each sweep brings besides the main one, by their channel's name."""
+        named = {"cross": self._cross, "reflection": self._reflection}
+        return {channel: parameter for channel, parameter in named.items() if parameter}
 
     @cached_property
     def parameter(self) -> Parameter:
@@ -105,7 +113,7 @@ class VnaSession(ABC, Generic[LinkT]):
         self._trigger()
         finished_s = self.link.clock.now()
         values, *more = (stimulus.merged(trace, self._frequencies) for trace in self._fetch_all())
-        return Trace(values, started_s, finished_s, {"reflection": more[0]} if more else {})
+        return Trace(values, started_s, finished_s, dict(zip(self._further, more, strict=True)))
 
     def reconnect(self) -> None:
         self._reopen()
@@ -162,7 +170,7 @@ class VnaSession(ABC, Generic[LinkT]):
         """Wait until all that was sent is done, and forget the errors so far."""
 
     def _fetch_all(self) -> list[NDArray[np.complex128]]:
-        """The parameter's trace, then that of `_reflection` if there is one."""
+        """The parameter's trace, then those of `_further`."""
         return [self._fetch()]
 
     def _why_no_reflection(self, port: int) -> str | None:

@@ -32,6 +32,16 @@ def checked_options(
         raise refuse("parameter", 'an S-parameter such as "S21": it offers no receiver ratios')
     if not parameter:
         raise refuse("parameter", 'an S-parameter, or two receivers as in "B/R1" or "b2/a1"')
+    if settings.cross_parameter is not None:
+        cross = parse(settings.cross_parameter)
+        if not cross or (cross.waves and not ratios) or bool(cross.waves) != bool(parameter.waves):
+            raise refuse("cross_parameter", f"of the same kind as {parameter.text}")
+        if cross.source != parameter.source or cross.receiver == parameter.receiver:
+            # Driven from two ports, they would be read in two passes, at other angles.
+            rule = f"another receiver with the source of {parameter.text}, as S31 is to S21"
+            raise refuse("cross_parameter", f"{rule}: let the antenna transmit")
+        if cross.is_reflection and not cross.waves:
+            raise refuse("cross_parameter", "a transmission")
     for key in ("channel", "points", "averages", "antenna_port"):
         value = getattr(settings, key)
         if value is not None and (type(value) is not int or value < 1):

@@ -307,3 +307,30 @@ def test_a_paused_trace_is_passed_over_and_hardware_faults_are_told(bench):
     bench.instrument.paused.add("S21")
     bench.instrument.faults.add("ADCOVERload")
     assert "overloaded" in bench.measured().warnings[0]
+
+
+@pytest.mark.parametrize("antenna_port", [None, 1])
+@on(*SCPI_DRIVERS)
+def test_a_second_port_of_the_probe_comes_with_the_sweep(bench, antenna_port):
+    before = bench.instrument.settings()
+    vna, setup = bench.started(cross_parameter="S31", antenna_port=antenna_port)
+    bench.network.turn()
+    bench.sent.clear()
+    trace = vna.sweep()
+    assert len(bench.sent) == 2
+    wanted = {"cross": "S31"} | ({"reflection": "S11"} if antenna_port else {})
+    assert trace.channels.keys() == wanted.keys()
+    for values, parameter in [
+        (trace.values, "S21"),
+        *((trace.channels[n], wanted[n]) for n in wanted),
+    ]:
+        np.testing.assert_allclose(values, bench.network.expected(parameter, setup.frequencies_hz))
+    vna.restore()
+    assert bench.instrument.settings() == before
+
+
+@pytest.mark.parametrize("cross", ["S21", "S13", "S11", "B/R1", "S31;*RST"])
+@on("keysight-pna")
+def test_a_second_port_that_needs_another_pass_is_refused(bench, cross):
+    with pytest.raises(SettingsError, match="cross_parameter"):
+        bench.driver(cross_parameter=cross)
