@@ -50,6 +50,9 @@ def principal_planes(name: str) -> tuple[Antenna, Antenna]:
         planes = [_horn("e"), _horn("h")]
     else:
         planes = [_analytic(name), _analytic("patch" if name == "circular" else name)]
+        # Straight behind, the field is one vector only if the two planes have opposite signs.
+        (degrees, _, e), (_, _, h) = planes
+        h -= (e + h)[:, :1] * ((1 - np.cos(np.radians(degrees))) / 2) ** 8
     built = []
     for angles_deg, frequencies, values in planes:
         angles, columns = _in_order(np.asarray(angles_deg, float))

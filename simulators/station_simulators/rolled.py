@@ -1,5 +1,6 @@
-"""A station whose antenna sits on a roll head, before a probe that may turn as well."""
+"""A station that sees the vector field: it has a roll head, or a probe of two polarizations."""
 
+import cmath
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from station_simulators.interpolation import Complexes, Reals
 from station_simulators.rig import SimulatedRig
 from station_simulators.settings import SimulationSettings
 from station_simulators.source import Radiation
+from station_simulators.truth import phase_center
 from station_simulators.vector import VectorRadiation, VectorSource
 
 
@@ -71,7 +73,22 @@ class RolledChamber(Chamber):
         self._turns, self._slides = turns, slides
         # The probe is mounted to match the antenna while the roll and its own axis read 0°.
         self._slant_rad = 0.0 if antenna.feed[0] else math.pi / 2
+        #: The analyzer's port that a dual-port probe's second port is cabled to.
+        self.second_port: int | None = None
+        self._port_rad = 0.0
         self._now = self._pose_at(0.0)
+
+    def measure(
+        self, parameter: str, frequencies_hz: Reals, times_s: Reals, **settings: Any
+    ) -> Complexes:
+        second = parameter[1] == str(self.second_port) != parameter[2]
+        self._port_rad = second * math.pi / 2
+        values = super().measure(parameter, frequencies_hz, times_s, **settings)
+        size, turn_deg = 10 ** (self._settings.imbalance_db / 20), self._settings.imbalance_deg
+        return values * cmath.rect(size, math.radians(turn_deg)) if second else values
+
+    def place_at(self, when: float) -> complex:
+        return complex(*self._pose_at(when).place[:2])
 
     def on_head(self, when: float) -> Reals:
         """The radiating point: x from the table's axis, y and z from the roll axis."""
@@ -87,7 +104,8 @@ class RolledChamber(Chamber):
         rolling = np.array([[1, 0, 0], [0, cosine, -sine], [0, sine, cosine]])
         gap = np.array([0, self._settings.axis_gap_mm / 1000, 0])
         gap = gap + sum(s.at(when) * [0, 1, 1] for s in self._slides if not s.on_roll)
-        return Pose(rolling, self.on_head(when) + rolling @ gap, self._slant_rad - probe)
+        slant_rad = self._slant_rad + self._port_rad - probe
+        return Pose(rolling, self.on_head(when) + rolling @ gap, slant_rad)
 
     def _radiation(self, frequencies_hz: Reals) -> Radiation:
         return _Received(VectorRadiation(self.antenna, frequencies_hz), lambda: self._now)
@@ -118,16 +136,22 @@ class RolledRig(SimulatedRig):
         settings, frequency_hz, specs = self._settings, self._frequency_hz, self._axes.values()
         if settings.antenna not in vector.FEEDS or settings.beam_deg:
             raise ValueError(
-                "On a roll axis, the simulated antenna needs a whole sphere and a beam along that "
-                f"axis. Set simulation.antenna to one of {', '.join(vector.FEEDS)}, and leave out "
-                "simulation.beam_deg."
+                "For a roll axis or two polarizations, the simulated antenna needs a whole sphere "
+                "and a beam at 0°. Leave out simulation.beam_deg, and set simulation.antenna to "
+                f"one of {', '.join(vector.FEEDS)}."
             )
         antenna = vector.built_in(settings.antenna, parts["stimulus"], frequency_hz, sector_deg)
         start = np.array([*settings.offset_mm, 0.0][:3]) / 1000
+        center = vector.center(antenna, self._range_m, frequency_hz, sector_deg)
+        if "roll" not in self._axes:
+            # The only cut is then one of the principal planes.
+            self._source = antenna.e_plane if antenna.feed[0] else antenna.h_plane
+            in_plane = phase_center(self._source, self._range_m, frequency_hz, sector_deg, "fit")
+            center = np.array([in_plane.place.real, in_plane.place.imag, 0.0])
         return RolledChamber(
             settings,
             antenna,
-            start - vector.center(antenna, self._range_m, frequency_hz, sector_deg),
+            start - center,
             {spec.name: self._drive(spec) for spec in specs if spec.rotary},
             [Slide(self._drive(s), s.name == "stage.z", s.on_roll) for s in specs if not s.rotary],
             **parts,

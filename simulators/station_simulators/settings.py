@@ -132,6 +132,8 @@ class SimulationSettings(_Table):
     connector_db: _Level | None = None
     mismatch_db: _Level = -16.5
     gain_dbi: Annotated[_Number, Field(ge=-40, le=50)] = 15.0
+    imbalance_db: Annotated[_Number, Field(ge=-20, le=20)] = 0.0
+    imbalance_deg: Annotated[_Number, Field(ge=-360, le=360)] = 0.0
     stage_rotation_deg: _Number = Field(
         default=0.0,
         ge=-360,
