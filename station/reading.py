@@ -10,9 +10,10 @@ from station.runs import is_run, open_run
 
 
 def read_pattern(path: str | Path, **options: Any) -> Pattern:
-    """Takes `scan` for a run, and the options of docs/reference/files.md for anything else."""
+    """Takes the options of docs/reference/files.md, or for a run `scan`, `cut` and `component`."""
     if is_run(path):
-        return open_run(path).pattern(**options)
+        run = open_run(path).choosing(options.pop("cut", None), options.pop("component", None))
+        return run.pattern(**options)
     return vetting.read_planes(path, **options)[0]
 
 
@@ -21,4 +22,6 @@ def read_sphere(path: str | Path, **options: Any) -> Measurement:
 
     Both polarizations are kept where the file has them. `component` picks one trace instead.
     """
+    if is_run(path):
+        return open_run(path).cuts(**options)
     return vetting.read_sphere(path, **options)

@@ -20,11 +20,10 @@ commands at work, and lists their [exit codes](../guide.md#exit-codes). Most com
 
 
 def flags_of(command):
-    """A table row for each flag."""
+    """A list item for each flag."""
     options = [option for option in command.params if option.param_type_name == "option"]
     usages = [" ".join(filter(None, [option.opts[0], option.metavar])) for option in options]
-    rows = [(f"`{usage}`", option.help) for usage, option in zip(usages, options, strict=True)]
-    return ["| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |" for row in rows]
+    return [f"- `{usage}`: {option.help}" for usage, option in zip(usages, options, strict=True)]
 
 
 def usage_of(name, command):
@@ -38,8 +37,8 @@ def usage_of(name, command):
     return " ".join(words)
 
 
-def table(rows):
-    return ["\n".join(["| Flag | Meaning |", "|---|---|", *rows])] if rows else []
+def listed(items):
+    return ["\n".join(items)] if items else []
 
 
 def page():
@@ -53,7 +52,7 @@ def page():
     for name, command in commands.items():
         summary = " ".join(command.help.split())
         blocks += [f"## {name}", f"`{usage_of(name, command)}`: {summary}"]
-        blocks += table([row for row in flags_of(command) if len(takers[row]) < SHARED_BY])
+        blocks += listed([row for row in flags_of(command) if len(takers[row]) < SHARED_BY])
 
     groups = {}
     for row, names in takers.items():
@@ -62,7 +61,7 @@ def page():
     blocks.append("## Shared flags")
     for names, rows in groups.items():
         takes = "all" if len(names) == len(commands) else ", ".join(f"`{name}`" for name in names)
-        blocks += [f"For {takes}:", *table(rows)]
+        blocks += [f"For {takes}:", *listed(rows)]
     return "\n\n".join(blocks) + "\n"
 
 

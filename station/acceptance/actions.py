@@ -11,15 +11,19 @@ from station.acceptance import figures
 from station.acceptance.checks import FigureAt, judge, named_rows, scan_readings
 from station.acceptance.displacing import Displacer
 from station.acceptance.figures import ScanFigures
+from station.acceptance.figures_3d import pattern_readings
 from station.acceptance.plan import DisplaceTable, Limit, RepeatTable, Step
 from station.acceptance.record import StepRecord
-from station.acceptance.survey import Survey
+from station.acceptance.survey import RoundSurvey, Survey
 from station.alignment.cross_check import cross_check_scans
 from station.analysis import Figure
 from station.jobs.calibration import Gain
+from station.jobs.cut_set import measure_cut_set
 from station.jobs.job import Job
+from station.jobs.raster import Rastering
 from station.model.errors import StationError
 from station.model.result import PhaseCenter
+from station.scanning.raster import Raster
 
 _TYPICAL_MOVE_S = 5.0
 # With no limit of its own, a displacement fails if it is out by this share of the longest.
@@ -38,11 +42,14 @@ class _Found:
 class Performer:
     def __init__(self, job: Job, gain: Gain | None = None) -> None:
         self._job, self._context = job, job.context
-        self._survey = Survey(job, gain)
+        self._gain = gain
+        self._survey = RoundSurvey(job) if job.config.roll else Survey(job, gain)
         #: From an alignment that found the stage to differ from its configuration.
         self.configuration_lines: tuple[str, ...] = ()
 
     def expected_s(self, step: Step) -> float:
+        if step.pattern:
+            return Rastering(self._job, step.pattern.raster(self._job)).expected_s()
         table, scan_s = step.settings, self._survey.expected_s(step)
         if isinstance(table, RepeatTable):
             return table.count * scan_s
@@ -51,12 +58,17 @@ class Performer:
         return self._job.expected_alignment_s() if table.action == "align" else scan_s
 
     def perform(self, step: Step, record: StepRecord) -> None:
+        if step.pattern:
+            self._pattern(step, step.pattern.raster(self._job), record)
+            return
         if isinstance(step.settings, RepeatTable):
             found = self._repeat(step, step.settings.count)
         elif isinstance(step.settings, DisplaceTable):
             found = self._displace(step, step.settings.shifts_mm, record)
         elif step.settings.action == "align":
             found = self._align(step)
+        elif step.settings.action == "flip":
+            found = self._flip(step)
         else:
             found = _Found([next(self._survey.scans(step))], "")
         results = [scan.result for scan in found.scans]
@@ -78,7 +90,7 @@ class Performer:
     def _readings(self, found: _Found, figure: str, limit: Limit) -> list[FigureAt]:
         swept_hz = self._survey.swept_hz
         self._context.interlock.check()
-        if figure in figures.SCAN_FIGURES:
+        if figure in (*figures.SCAN_FIGURES, *figures.FLIP_FIGURES):
             return [r for scan in found.scans for r in scan_readings(scan, figure, limit, swept_hz)]
         if figure in figures.ALIGNMENT_FIGURES:
             return [FigureAt(found.own([])[figure])]
@@ -110,10 +122,39 @@ class Performer:
         message = after.message if after.converged else f"Not converged. {after.message}"
         return _Found([scan], message, lambda _: own, after.converged)
 
+    def _flip(self, step: Step) -> _Found:
+        scan = next(self._survey.scans(step))
+        own = {name: scan.figure(name) for name in figures.FLIP_FIGURES}
+        zero_deg, gap_mm = (figure.value or 0.0 for figure in own.values())
+        message = (
+            f"The roll axis points at the probe when the table reads {zero_deg:+z.2f}°, and passes "
+            f"the table's axis at y = {gap_mm:+z.2f} mm."
+        )
+        return _Found([scan], message, lambda _: own)
+
+    def _pattern(self, step: Step, raster: Raster, record: StepRecord) -> None:
+        """It needs no phase center that can be trusted."""
+        with self._job.step():
+            found = measure_cut_set(self._job, Rastering(self._job, raster), self._gain)
+        swept_hz, own = self._survey.swept_hz, found.analysis.row
+        record.checks = []
+        for figure, limit in step.limits:
+            readings = []
+            for row in named_rows(figure, limit, swept_hz) or [own]:
+                self._context.interlock.check()
+                readings += [
+                    FigureAt(f, float(swept_hz[row])) for f in pattern_readings(found, figure, row)
+                ]
+            record.checks.append(judge(figure, limit, readings))
+        met = all(check.verdict == "pass" for check in record.checks)
+        record.verdict = "pass" if met and not found.doubt else "fail"
+        record.result, record.message = found.result, found.doubt or ""
+
     def _repeat(self, step: Step, count: int) -> _Found:
         scans = list(islice(self._survey.scans(step), count))
-        total, x, y = (f.value for f in figures.scatter([s.result for s in scans]).values())
-        message = f"{count} scans scatter by {total:.3f} mm: {x:.3f} in x, {y:.3f} in y."
+        total, *each = (f.value for f in figures.scatter([s.result for s in scans]).values())
+        parts = ", ".join(f"{mm:.3f} in {name}" for name, mm in zip("xyz", each, strict=False))
+        message = f"{count} scans scatter by {total:.3f} mm: {parts}."
         return _Found(scans, message, figures.scatter)
 
     def _displace(self, step: Step, shifts_mm: list[figures.Shift], record: StepRecord) -> _Found:
@@ -127,7 +168,7 @@ class Performer:
                 made_mm.append(displacer.go(shift_mm))
                 scans.append(next(source))
                 record.displacements.append(_displacement(made_mm[-1], scans[0], scans[-1]))
-            displacer.go((0.0, 0.0))
+            displacer.go(())
         except BaseException as error:
             # After a fault or a stop nothing may move, not even back.
             start = ", ".join(f"{name} {mm:+z.2f} mm" for name, mm in displacer.start_mm.items())

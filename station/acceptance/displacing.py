@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from station.acceptance.figures import Shift
+from station.alignment.decide_3d import centering_slides
 from station.alignment.stage_model import StageMove
 from station.jobs.job import Job
 from station.model.errors import InputError
@@ -21,23 +22,32 @@ class Displacer:
 
     def __init__(self, job: Job, shifts_mm: list[Shift]) -> None:
         self._job, self._shifts_mm = job, shifts_mm
-        self._model = job.stage.configured
+        self._model = (
+            centering_slides(job.config.stage) if job.config.roll else job.stage.configured
+        )
         self.start_mm = job.rig.stage_positions()
 
     def check(self, source: str, *, from_here: bool) -> None:
         """Unless `from_here`, the start is not known yet, and may be anywhere in the travel."""
         job, key = self._job, f"{source}: shifts_mm"
-        if not job.rig.stage:
-            raise InputError(f"{source}: displace needs a stage, and the configuration has none.")
-        tour = np.array([(0.0, 0.0), *self._shifts_mm, (0.0, 0.0)])
+        if not self._model.slides:
+            raise InputError(
+                f"{source}: displace needs a stage that shifts the antenna, and this rig has none."
+            )
+        if not job.config.roll and max(map(len, self._shifts_mm)) > 2:
+            raise InputError(
+                f"{key} holds a z, which needs a [roll] axis. Give pairs, as in [[10, 0]]."
+            )
+        tour = np.array([self._whole(shift) for shift in ((), *self._shifts_mm, ())])
         travels = np.array([self._model.travel_for(shift) for shift in tour])
         for shift, made in zip(tour, travels @ self._model.matrix.T, strict=True):
             if math.dist(shift, made) > 0.01 * math.hypot(*shift) + 1e-6:
                 raise InputError(
-                    f"{key} holds [{shift[0]:g}, {shift[1]:g}], but the stage's one axis does not "
-                    "point that way. Give shifts along it."
+                    f"{key} holds [{', '.join(f'{mm:g}' for mm in shift)}], but the stage does not "
+                    "point that way. Give shifts along its axes."
                 )
-        for (name, mover), travel in zip(job.rig.stage.items(), travels.T, strict=True):
+        for name, travel in zip(self._model.slides, travels.T, strict=True):
+            mover = job.rig.stage[name]
             low, high = mover.limits
             stated = f"{name}.travel_mm = [{low:g}, {high:g}]"
             if np.ptp(travel) > high - low:
@@ -58,16 +68,17 @@ class Displacer:
 
     def go(self, shift_mm: Shift) -> Shift:
         """Returns the shift from the start by the axes' own readings."""
-        movers, travel = self._job.rig.stage, self._model.travel_for(np.array(shift_mm))
+        movers, travel = self._job.rig.stage, self._model.travel_for(self._whole(shift_mm))
         targets = {
-            name: movers[name].clipped(start + float(mm))
-            for (name, start), mm in zip(self.start_mm.items(), travel, strict=True)
+            name: movers[name].clipped(self.start_mm[name] + float(mm))
+            for name, mm in zip(self._model.slides, travel, strict=True)
         }
         here = self._job.rig.stage_positions()
         longest_mm = max(abs(targets[name] - here[name]) for name in targets)
-        self._job.stage.move(StageMove(targets, self._between(here, targets), (), longest_mm))
-        return self._between(self.start_mm, self._job.rig.stage_positions())
+        x, y, *z = self._model.shift_mm(here, targets).tolist()
+        self._job.stage.move(StageMove(targets, (x, y), (), longest_mm, *z))
+        return tuple(self._model.shift_mm(self.start_mm, self._job.rig.stage_positions()).tolist())
 
-    def _between(self, before_mm: dict[str, float], after_mm: dict[str, float]) -> Shift:
-        x, y = self._model.shift_mm(before_mm, after_mm).tolist()
-        return x, y
+    def _whole(self, shift_mm: Shift) -> Shift:
+        """Coordinates that are left out are zero."""
+        return (*shift_mm, 0.0, 0.0, 0.0)[: len(self._model.matrix)]

@@ -10,11 +10,15 @@ from functools import cached_property
 
 from station.analysis import FIGURE_NAMES, Figure, pattern_figures
 from station.analysis.center import nearest_row
+from station.analysis.cut_set import POLARIZATION_FIGURES
+from station.analysis.figures import LEVEL_FIGURES
 from station.analysis.peak import peak_levels
 from station.jobs.calibration import Gain
 from station.model.result import PhaseCenter
+from station.model.result_3d import PhaseCenter3D
 
-Shift = tuple[float, float]
+#: x and y, and with a roll axis z.
+Shift = tuple[float, ...]
 
 
 _COORDINATES = ("x_mm", "y_mm", "axial_mm", "lateral_mm")
@@ -23,14 +27,23 @@ _PLAIN_FIELDS = (
     *("snr_db", "drift_deg_per_min", "delay_ms"),
 )
 RESULT_FIGURES = ("magnitude_mm", *_COORDINATES, "direction_deg", *FIGURE_NAMES, *_PLAIN_FIELDS)
-#: With the one that takes a calibration too.
-SCAN_FIGURES = (*RESULT_FIGURES, "gain_dbi")
+#: Those that only a roll axis gives, and only its flip test.
+SPACE_FIGURES = ("z_mm", "u_z_mm", "distance_mm", "astigmatism_mm", "beam_elevation_deg")
+FLIP_FIGURES = ("table_zero_deg", "axis_gap_mm")
+#: Those of one cut, which a round of cuts does not give.
+CUT_FIGURES = (
+    *("beamwidth_deg", "first_sidelobe_db", "front_to_back_db", "phase_flatness_deg"),
+    *("gain_dbi", "drift_deg_per_min", "delay_ms"),
+)
+SCAN_FIGURES = (*RESULT_FIGURES, "gain_dbi", *SPACE_FIGURES)
 ALIGNMENT_FIGURES = ("scans", "moves", "chamber_time_s")
 FIGURES_OF_ACTION = {
     "align": (*SCAN_FIGURES, *ALIGNMENT_FIGURES),
     "measure": SCAN_FIGURES,
-    "repeat": (*SCAN_FIGURES, "scatter_mm", "scatter_x_mm", "scatter_y_mm"),
+    "repeat": (*SCAN_FIGURES, "scatter_mm", "scatter_x_mm", "scatter_y_mm", "scatter_z_mm"),
     "displace": ("error_mm", "return_mm"),
+    "flip": (*FLIP_FIGURES, *(name for name in SCAN_FIGURES if name not in CUT_FIGURES)),
+    "pattern": (*LEVEL_FIGURES, "gain_dbi", *POLARIZATION_FIGURES),
 }
 #: These come round again after 360°.
 DIRECTIONS = ("beam_deg", "direction_deg")
@@ -59,6 +72,12 @@ class ScanFigures:
         if name == "gain_dbi":
             assert result.pattern is not None
             return self._gains[nearest_row(result.pattern.frequencies_hz, result.frequency_hz)]
+        return self.field(name, result)
+
+    @staticmethod
+    def field(name: str, result: PhaseCenter) -> Figure:
+        if not result.trusted:
+            return untrusted(result)
         value = getattr(result, name)
         if value is None:
             return Figure(None, None, f"This scan does not give {name}.")
@@ -89,15 +108,19 @@ def untrusted(result: PhaseCenter) -> Figure:
 
 def scatter(results: Sequence[PhaseCenter]) -> dict[str, Figure]:
     """Sample standard deviations. Their own uncertainty is large when the scans are few."""
-    x_mm = statistics.stdev(result.x_mm for result in results)
-    y_mm = statistics.stdev(result.y_mm for result in results)
-    values = {"scatter_mm": math.hypot(x_mm, y_mm), "scatter_x_mm": x_mm, "scatter_y_mm": y_mm}
+    each_mm = [statistics.stdev(along) for along in zip(*map(point_of, results), strict=True)]
+    values = {"scatter_mm": math.hypot(*each_mm)}
+    values |= {f"scatter_{name}_mm": mm for name, mm in zip("xyz", each_mm, strict=False)}
     share = 1 / math.sqrt(2 * (len(results) - 1))
     return {name: Figure(value, share * value) for name, value in values.items()}
 
 
 def recovered_mm(before: PhaseCenter, after: PhaseCenter) -> Shift:
-    return after.x_mm - before.x_mm, after.y_mm - before.y_mm
+    return tuple(b - a for a, b in zip(point_of(before), point_of(after), strict=True))
+
+
+def point_of(result: PhaseCenter) -> Shift:
+    return result.x_mm, result.y_mm, *([result.z_mm] if isinstance(result, PhaseCenter3D) else [])
 
 
 def recovery(results: Sequence[PhaseCenter], shifts_mm: Sequence[Shift]) -> dict[str, Figure]:
@@ -108,7 +131,7 @@ def recovery(results: Sequence[PhaseCenter], shifts_mm: Sequence[Shift]) -> dict
             math.dist(recovered_mm(start, result), shift),
             math.hypot(start.u_mm, result.u_mm),
         )
-        for result, shift in zip(later, [*shifts_mm, (0.0, 0.0)], strict=True)
+        for result, shift in zip(later, [*shifts_mm, recovered_mm(start, start)], strict=True)
     ]
     return {"error_mm": max(errors[:-1]), "return_mm": errors[-1]}
 

@@ -13,6 +13,7 @@ from station.acceptance.figures import ALIGNMENT_FIGURES, FIGURES_OF_ACTION
 from station.acceptance.words import printable
 from station.config.model import Count, Hertz, Interval, Span
 from station.config.validation import Number, TomlTable, Whole, read_toml, suggestion, validated
+from station.jobs.grid import PatternRequest
 from station.model.errors import InputError
 
 # A bound beyond this is meant as none at all.
@@ -52,13 +53,21 @@ class RepeatTable(ScanningTable):
 
 
 class DisplaceTable(ScanningTable):
-    shifts_mm: list[tuple[Number, Number]]
+    shifts_mm: list[Annotated[tuple[Number, ...], Field(min_length=2, max_length=3)]]
 
     @model_validator(mode="after")
     def _moves(self) -> Self:
-        if not self.shifts_mm or (0, 0) in self.shifts_mm:
+        if not self.shifts_mm or not all(map(any, self.shifts_mm)):
             raise ValueError("shifts_mm must list moves other than [0, 0], as in [[10, 0]]")
         return self
+
+
+class PatternTable(StepTable):
+    span_deg: Span | None = None
+    step_deg: Number | None = None
+    rolls_deg: list[Number] | None = None
+    sphere: bool = False
+    roll_step_deg: Number | None = None
 
 
 class _PlanTable(TomlTable):
@@ -72,6 +81,8 @@ _TABLES: dict[str, type[StepTable]] = {
     "measure": ScanningTable,
     "repeat": RepeatTable,
     "displace": DisplaceTable,
+    "flip": ScanningTable,
+    "pattern": PatternTable,
 }
 
 
@@ -84,6 +95,7 @@ class Step:
     settings: ScanningTable
     #: By figure, each with the step's frequencies unless it has its own.
     limits: tuple[tuple[str, Limit], ...]
+    pattern: PatternRequest | None = None
 
     def limits_figure(self, figure: str) -> bool:
         return any(name == figure for name, _ in self.limits)
@@ -138,9 +150,12 @@ def _step(data: Mapping[str, Any], source: str) -> Step:
         for figure, given in table.limits.items()
         for each in (given if isinstance(given, list) and given else [given])
     )
+    pattern = None
+    if isinstance(table, PatternTable):
+        pattern = PatternRequest(**table.model_dump(exclude=set(StepTable.model_fields)))
     if not isinstance(table, ScanningTable):
-        table = ScanningTable(**dict(table))
-    return Step(source, table.name or action, table, limits)
+        table = ScanningTable(**table.model_dump(include=set(StepTable.model_fields)))
+    return Step(source, table.name or action, table, limits, pattern)
 
 
 def _refuse_misplaced(key: str, action: str, source: str) -> None:
@@ -167,7 +182,7 @@ def _limit(figure: str, given: Any, step: StepTable, source: str) -> Limit:
     if limit.min is not None and limit.max is not None and limit.min > limit.max:
         raise InputError(f"{source}: {key} has min above max, so nothing could pass. Swap them.")
     unsigned = any(0 < (bound or 0) < _LOWEST_SIDELOBE_DB for bound in (limit.min, limit.max))
-    if figure == "first_sidelobe_db" and unsigned:
+    if figure in ("first_sidelobe_db", "cross_polar_db") and unsigned:
         raise InputError(f"{source}: {key} is relative to the peak. Write it with a minus sign.")
     if figure in ALIGNMENT_FIGURES:
         if limit.frequency_hz or limit.band_hz:

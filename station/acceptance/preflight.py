@@ -2,14 +2,18 @@
 
 from station.acceptance.checks import named_rows
 from station.acceptance.displacing import Displacer
+from station.acceptance.figures import CUT_FIGURES, FIGURES_OF_ACTION, SPACE_FIGURES
 from station.acceptance.plan import DisplaceTable, Limit, Plan, Step
 from station.acceptance.words import band_text
+from station.analysis.cut_set import POLARIZATION_FIGURES
+from station.analysis.directivity import covers_sphere
 from station.config.loading import check_span
 from station.jobs.job import Job
 from station.model.errors import InputError
 from station.model.options import WIDEST_HYBRID_DEG
 from station.model.pattern import FloatArray
 from station.model.units import format_frequency
+from station.scanning.raster import Raster
 
 #: A point of the sweep stands for frequencies up to this share away.
 _NEAR = 0.01
@@ -21,6 +25,7 @@ def check_plan(plan: Plan, job: Job, *, calibrated: bool = False) -> None:
     start_known = all(mover.homed for mover in job.rig.stage.values())
     for step in plan.steps:
         try:
+            _check_axes(step, job)
             _check_angles(step, job)
             if step.limits_figure("gain_dbi") and not calibrated:
                 raise InputError(
@@ -36,6 +41,47 @@ def check_plan(plan: Plan, job: Job, *, calibrated: bool = False) -> None:
         start_known = start_known and step.settings.action != "align"
     if troubles:
         raise InputError("\n".join(troubles))
+
+
+def _check_axes(step: Step, job: Job) -> None:
+    """Whether this rig can give the step's figures."""
+    action, config = step.settings.action, job.config
+    figures = [figure for figure, _ in step.limits]
+    try:
+        if step.pattern:
+            _check_pattern(step.pattern.raster(job), figures)
+        elif not config.roll:
+            in_space = (*SPACE_FIGURES, "scatter_z_mm")
+            if needing := ["a flip test"] * (action == "flip") + [
+                f for f in figures if f in in_space
+            ]:
+                raise InputError(f"{needing[0]} needs a [roll] axis, and this rig has none.")
+        elif of_cuts := [figure for figure in figures if figure in CUT_FIGURES]:
+            remedy = "Remove the limit."
+            if of_cuts[0] in FIGURES_OF_ACTION["pattern"]:
+                remedy = 'Move the limit to a step with action = "pattern".'
+            raise InputError(
+                f"With a roll axis, {action} gives a point in space, and no {of_cuts[0]}. {remedy}"
+            )
+        else:
+            sector = {"sector_deg": step.settings.sector_deg} if step.settings.sector_deg else {}
+            job.expected_scan_s(step.settings.span_deg, flip=action == "flip" or None, **sector)
+    except InputError as error:
+        raise InputError(f"{step.source}: {error}") from None
+
+
+def _check_pattern(raster: Raster, figures: list[str]) -> None:
+    low, high = raster.span_deg
+    if not raster.has_both and (needing := [f for f in figures if f in POLARIZATION_FIGURES]):
+        raise InputError(
+            f"{needing[0]} needs both polarizations: add [probe] or vna.cross_parameter."
+        )
+    if "directivity_dbi" in figures and not covers_sphere(raster.span_deg, raster.rolls_deg):
+        raise InputError(
+            "directivity_dbi needs a whole sphere. Set sphere = true, with no span_deg."
+        )
+    if "front_to_back_db" in figures and high - low < 180:
+        raise InputError(f"front_to_back_db needs more than the span from {low:g}° to {high:g}°.")
 
 
 def _check_angles(step: Step, job: Job) -> None:

@@ -92,11 +92,6 @@ class Trial:
     def run(
         self, plan: Plan, chamber: Chamber, out: str | Path | None, gain: str | Path | None = None
     ) -> None:
-        if chamber.config.roll:
-            raise InputError(
-                "A plan's steps and limits are those of single cuts, and this rig has a roll axis. "
-                "Run the plan with a configuration that leaves out [roll], or use `station align`."
-            )
         acceptance, calibration = self.acceptance, None if gain is None else read_calibration(gain)
         facts, serial, note = (
             {"acceptance": acceptance.to_dict()},

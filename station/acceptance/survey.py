@@ -7,9 +7,9 @@ from typing import Any
 
 from station.acceptance.checks import ceiling_meets, named_rows, scan_readings
 from station.acceptance.figures import ScanFigures
+from station.acceptance.figures_3d import RoundFigures
 from station.acceptance.plan import Step
 from station.jobs.calibration import Gain
-from station.jobs.cut_checks import check_turning
 from station.jobs.job import Job
 from station.model.result import PhaseCenter
 from station.model.scan_plan import Span
@@ -71,8 +71,6 @@ class Survey:
             # As in the calibration, the scan may not choose a gate for itself.
             options["gate"] = self._gate
         result = self._job.measure(span, averages=step.settings.averages, **options)
-        if span and result.pattern is not None:
-            check_turning(result.pattern, self._job.rig)
         scan = ScanFigures(result, self._gain)
         if scan.result.trusted and not step.settings.span_deg:
             self._seen = scan
@@ -142,3 +140,37 @@ def _goes_beyond(span: Span, scan: ScanFigures) -> bool:
     angles = scan.result.pattern.angles_deg
     low, high = float(angles.min()), float(angles.max())
     return high - low < 359 and max(low - span[0], span[1] - high) > _MARGIN_DEG
+
+
+class RoundSurvey:
+    """As `Survey`, on a rig with a roll axis: each of its scans is a round of cuts."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self.swept_hz = job, job.rig.receiver.setup.frequencies_hz
+        self._sector_deg: float | None = None
+
+    def expected_s(self, step: Step) -> float:
+        return step.settings.averages * self._job.expected_scan_s(step.settings.span_deg)
+
+    def after_alignment(self, step: Step, result: PhaseCenter) -> ScanFigures:
+        return self._figures(step, result)
+
+    def scans(self, step: Step) -> Iterator[ScanFigures]:
+        table = step.settings
+        while True:
+            sector_deg = (
+                table.sector_deg or self._job.config.analysis.sector_deg or self._sector_deg
+            )
+            options: dict[str, Any] = {"sector_deg": sector_deg} if sector_deg else {}
+            flip = table.action == "flip" or None
+            result = self._job.measure(
+                table.span_deg, averages=table.averages, flip=flip, **options
+            )
+            yield self._figures(step, result)
+
+    def _figures(self, step: Step, result: PhaseCenter) -> ScanFigures:
+        assert self._job.rolling is not None
+        if result.trusted and not (step.settings.sector_deg or step.settings.span_deg):
+            # Another cone would define another phase center.
+            self._sector_deg = self._sector_deg or result.sector_deg
+        return RoundFigures(result, self._job.rolling.at_frequencies())

@@ -22,6 +22,8 @@ from station.scanning.agreement import Observation
 
 #: Degrees of roll between cuts. A fixed probe would be crossed with a linear antenna at 90°.
 _FOLLOWED_DEG, _FIXED_PROBE_DEG = 90, 60
+#: A dual-port probe reads like one that turns to either of these.
+_SECOND_PORT_DEG = (-90.0, 0.0)
 #: A smaller turn of the roll changes the signal too little to prove that it was made.
 _LEAST_TURN_DEG = 30.0
 #: Cuts whose levels differ by less where they cross have the same match to the probe.
@@ -44,6 +46,12 @@ class Cut:
     #: Its estimate is in the cut's own plane.
     seen: Observation
 
+    def at(self, row: int) -> "Cut":
+        """At another frequency of its sweep."""
+        whole = self.seen.estimate
+        found = replace(whole.by_frequency[row], pattern=whole.pattern, terms=whole.terms)
+        return replace(self, seen=replace(self.seen, estimate=found))
+
     @property
     def crossing_db(self) -> float:
         """The level along the roll axis, as seen from the phase center."""
@@ -54,14 +62,18 @@ class Cut:
 
 
 def plan_cuts(
-    config: Config, roll_limits: Span, probe_limits: Span | None, options: AnalysisOptions
+    config: Config,
+    roll_limits: Span,
+    probe_limits: Span | None,
+    options: AnalysisOptions,
+    flip: bool | None = None,
 ) -> CutPlan:
     """The fewest that fix the point, and one more for the flip test if the limits allow it."""
     assert config.roll is not None
-    rolls, flip = config.roll.cuts_deg, config.roll.flip
+    rolls, flip = config.roll.cuts_deg, config.roll.flip if flip is None else flip
     limits = "roll.limits_deg = [{:g}, {:g}]".format(*roll_limits)
     if rolls is None:
-        step = _FOLLOWED_DEG if probe_limits else _FIXED_PROBE_DEG
+        step = _FOLLOWED_DEG if config.has_two_polarizations else _FIXED_PROBE_DEG
         spans = (180, 180 - step) if flip is None else (180 if flip else 180 - step,)
         rolls = next((r for span in spans for r in _evenly(step, span, roll_limits)), None)
         if rolls is None:
@@ -82,6 +94,13 @@ def plan_cuts(
     if options.beam_deg or config.align.cross_check:
         key = "analysis.beam_deg other than 0" if options.beam_deg else "align.cross_check"
         raise InputError(f"{key} is not available with a roll axis. Leave it out.")
+    if config.vna.cross_parameter:
+        if any(roll % 90 for roll in rolls):
+            raise InputError(
+                "With a dual-port probe, roll.cuts_deg must be multiples of 90°, at which one port "
+                "is co-polar. Choose such rolls, or leave the key out."
+            )
+        return CutPlan(rolls, _following(rolls, _SECOND_PORT_DEG), flip)
     return CutPlan(rolls, probe_limits and _following(rolls, probe_limits), flip)
 
 

@@ -172,9 +172,9 @@ class Rules:
                 "one_polarization",
                 f"Centered across the beam: {self._standing(found)}. But along the beam, a fixed "
                 "probe shows only one plane's center of a linear antenna. For the other, add "
-                f'[probe], if only with driver = "manual".{rest}',
+                f'vna.cross_parameter, or [probe], if only with driver = "manual".{rest}',
             )
-        if self.config.probe is None:
+        if not self.config.has_two_polarizations:
             rest += " A fixed probe sees one polarization, and the point is that one's."
         return Ending("converged", f"Centered: {self._standing(found)}.{rest}")
 

@@ -12,7 +12,7 @@ import numpy as np
 from station.analysis.concerns import SLIGHT_WAVELENGTHS
 from station.analysis.gate import NEAR_WALL_NS, Filter, design, gate_obstacle, shows_echoes
 from station.analysis.geometry import LIGHT_MM_PER_S, path_factor, view_from, wavenumber_per_mm
-from station.analysis.solve import Anchor
+from station.analysis.solve import Anchor, find_anchor
 from station.model.estimate import Concern, Flag
 from station.model.options import Gate
 from station.model.pattern import ComplexArray, Pattern
@@ -131,3 +131,13 @@ def apply_gate(pattern: Pattern, anchor: Anchor, gate: Gate | None, curvature: f
         gate = (fitted.profile.direct_ns + beam_delay_ns, 2 * fitted.half_ns)
     passed = pattern.with_values(fitted.passed(centered) / factor)
     return Gated(passed, fitted, gate, echoes, fitted.doubtful(centered) / factor)
+
+
+def gated_alike(lead: Pattern, values: ComplexArray, gate: Gate, curvature: float) -> ComplexArray:
+    """Each of `values` through the gate that suits `lead`: a weak one could not find its own."""
+    anchor = find_anchor(lead, lead.frequencies_hz.size // 2, curvature)
+    if (fitted := apply_gate(lead, anchor, gate, curvature).filter) is None:
+        return values
+    view = view_from(np.array([anchor.start.point_mm]), np.radians(lead.angles_deg), curvature)
+    factor = path_factor(view, wavenumber_per_mm(lead.frequencies_hz))
+    return np.array([fitted.passed(each * factor) / factor for each in values])

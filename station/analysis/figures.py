@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,7 +45,7 @@ _ABEAM_RAD = math.radians(85)
 _STEADY_FALL, _STEADY_LOBES = 10 ** (-1 / 20), 0.25
 #: Noise lifts a magnitude, by 0.1 dB where its power is this many times the magnitudes' variance.
 _CLEAR_MAGNITUDE = 50.0
-_LEVEL_FIGURES = FIGURE_NAMES[:4]
+LEVEL_FIGURES = FIGURE_NAMES[:4]
 
 
 class Figure(NamedTuple):
@@ -61,19 +61,30 @@ class Ceiling(Figure):
 
     at_most: float
 
+    @classmethod
+    def at(cls, at_most: float, reason: str) -> Ceiling:
+        figure = cls(None, None, reason)
+        figure.at_most = at_most
+        return figure
+
+
+def plain(figure: Figure) -> dict[str, Any]:
+    """As the JSON has it."""
+    return figure._asdict() | ({"at_most": figure.at_most} if isinstance(figure, Ceiling) else {})
+
 
 def level_figures(result: PhaseCenter) -> dict[str, Figure]:
     """The figures that need no phase, and so no phase center that can be trusted."""
     assert result.pattern is not None
     if result.trusted:
         figures = pattern_figures(result.pattern, result)
-        return {name: figures[name] for name in _LEVEL_FIGURES}
+        return {name: figures[name] for name in LEVEL_FIGURES}
     result = from_the_axis(result)
     assert result.pattern is not None
     centered = CenteredCut.of(result.pattern, result)
     if not resolves_lobe(centered.cut):
         reason = "The steps are too coarse for this beam."
-        return dict.fromkeys(_LEVEL_FIGURES, _unmeasured(reason))
+        return dict.fromkeys(LEVEL_FIGURES, _unmeasured(reason))
     field = _with_draws(centered.field(1.5 * centered.lobe_rad))
     seen, on_lobe = field.seen_from_axis(), field.on_lobe(centered.cut)
     left, right = seen.crossings(on_lobe, 0.5)
@@ -86,7 +97,7 @@ def level_figures(result: PhaseCenter) -> dict[str, Figure]:
         beam = beam._replace(value=wrap_deg(math.degrees(centered.beam_rad)))
         sidelobe = _first_sidelobe(centered, np.max(seen.power * on_lobe, axis=1))
         back = _front_to_back(centered, seen, magnitudes=True)
-    return dict(zip(_LEVEL_FIGURES, (width, beam, sidelobe, back), strict=True))
+    return dict(zip(LEVEL_FIGURES, (width, beam, sidelobe, back), strict=True))
 
 
 def resolves_lobe(cut: OrderedCut) -> bool:
@@ -213,11 +224,9 @@ def _sidelobe_ceiling(centered: CenteredCut, peak: float) -> Figure:
         flat[-1] = True
         ceiling = max(ceiling, highest[side[np.argmax(flat) :]].max())
     at_most = float(10 * np.log10(ceiling**2 / peak))
-    figure = Ceiling(
-        None, None, f"No sidelobe is distinct, and no shoulder is above {at_most:.1f} dB."
+    return Ceiling.at(
+        at_most, f"No sidelobe is distinct, and no shoulder is above {at_most:.1f} dB."
     )
-    figure.at_most = at_most
-    return figure
 
 
 def _next_lobe(level: FloatArray, noise: FloatArray) -> int | None:

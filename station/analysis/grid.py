@@ -7,6 +7,7 @@ slow field that is left, and the phase is put back at the grid's angles.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,10 +15,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from station.analysis.cut import typical_step
 from station.model.errors import InputError
+from station.model.measurement import CutSet
 from station.model.pattern import BoolArray, ComplexArray, FloatArray, IndexArray, Pattern
 
 if TYPE_CHECKING:
     from scipy.interpolate import BSpline
+    from scipy.sparse import csr_array
 
 _DEGREE = 5
 #: Samples from knot to knot, of which cross-validation picks one.
@@ -36,11 +39,18 @@ _FURTHEST_DEG = 36_000.0
 _MOST_VALUES = 50_000_000
 
 
-def on_grid(pattern: Pattern, span_deg: tuple[float, float] | None, step_deg: float) -> Pattern:
+def on_grid(
+    pattern: Pattern,
+    span_deg: tuple[float, float] | None,
+    step_deg: float,
+    *,
+    keep_noise: bool = False,
+) -> Pattern:
     """The pattern at low, low + step, ... up to high; with no span, at the step's multiples.
 
     Angles that were not scanned are left out, with a warning. Samples that were taken on the grid
-    keep their values, and repeats are averaged.
+    keep their values, and repeats are averaged. With `keep_noise`, each angle is the mean of its
+    own samples, so that a later fit can still judge the noise by their scatter.
     """
     grid = _grid(pattern, span_deg, step_deg)
     angles, values = _ascending(pattern, grid, step_deg)
@@ -58,6 +68,10 @@ def on_grid(pattern: Pattern, span_deg: tuple[float, float] | None, step_deg: fl
             spline = _spline(angles[part], slow[:, part].T, counts[part], grid[0], step_deg)
             field[:, inside] = spline(grid[inside]).T
             covered |= inside
+            if keep_noise:
+                left = (slow[:, part] - spline(angles[part]).T) * counts[part]
+                shares = _bins(grid, angles[part], step_deg)
+                field += (left @ shares) / np.maximum(counts[part] @ shares, 1)
     if not covered.any():
         raise InputError(
             f"No angle of the grid from {grid[0]:g}° to {grid[-1]:g}° was measured: the pattern "
@@ -77,6 +91,15 @@ def on_grid(pattern: Pattern, span_deg: tuple[float, float] | None, step_deg: fl
     )
 
 
+def on_step(cuts: CutSet, step_deg: float, span_deg: tuple[float, float] | None = None) -> CutSet:
+    """All cuts on another grid: by default from their first angle to their last."""
+    span_deg = span_deg or (float(cuts.angles_deg[0]), float(cuts.angles_deg[-1]))
+    rows = cuts.values.reshape(-1, *cuts.values.shape[2:])
+    found = [on_grid(cuts.pattern(values), span_deg, step_deg) for values in rows]
+    values = np.reshape([each.values for each in found], (*cuts.values.shape[:3], -1))
+    return replace(cuts, angles_deg=found[0].angles_deg, values=values, warnings=found[0].warnings)
+
+
 def _grid(pattern: Pattern, span_deg: tuple[float, float] | None, step_deg: float) -> FloatArray:
     scanned = np.unique(pattern.angles_deg)
     low, high = sorted(scanned[[0, -1]] if span_deg is None else span_deg)
@@ -94,6 +117,15 @@ def _grid(pattern: Pattern, span_deg: tuple[float, float] | None, step_deg: floa
     else:
         grid = low + step_deg * np.arange(math.floor((high - low) / step_deg + 1e-6) + 1)
     return np.round(grid, 9) + 0.0
+
+
+def _bins(grid: FloatArray, angles: FloatArray, step_deg: float) -> csr_array:
+    """[sample, angle of the grid]: 1 where that angle is within half a step."""
+    from scipy.sparse import csr_array
+
+    nearest = np.round((angles - grid[0]) / step_deg).astype(np.intp)
+    rows = np.flatnonzero((nearest >= 0) & (nearest < grid.size))
+    return csr_array((np.ones(rows.size), (rows, nearest[rows])), (angles.size, grid.size))
 
 
 def _ascending(

@@ -17,7 +17,7 @@ from station.cli.output import (
     print_warning,
 )
 from station.cli.rig_options import Json
-from station.cli.sphere import load_cuts, load_sphere, point_text, print_result_3d
+from station.cli.sphere import load_sphere, point_text, print_result_3d
 from station.model.errors import InputError
 from station.model.units import format_frequency
 
@@ -63,11 +63,9 @@ def analyze(
 
 
 def _analyze_3d(file: FileOptions, as_json: bool, **keywords: bool) -> None:
-    from station.runs import is_run
-
     asked = {name: True for name in keywords if keywords[name]}
     flags = [f"--{name.replace('_', '-')}" for name in asked]
-    sphere = load_cuts(file) if is_run(file.path) else load_sphere(file, flags)
+    sphere = load_sphere(file, flags)
     if not as_json:
         print_source(sphere.measurement.source)
     result = sphere.analyze(**asked)

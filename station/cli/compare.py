@@ -27,7 +27,7 @@ def compare(
     sector: Annotated[str | None, _text("DEG", "Half-width. Default: that of the first.")] = None,
     range: Annotated[str | None, _text("3m|far", "For all. Default: each its own.")] = None,
     gate: Annotated[str | None, _text("auto|off", "For all. Default: each its own.")] = None,
-    cut: Annotated[str | None, _text("phi=0", "Of the files that hold a sphere.")] = None,
+    cut: Annotated[str | None, _text("phi=0", "Of those that hold several.")] = None,
     component: Annotated[str | None, _text("NAME", "Of the files. Default: strongest.")] = None,
     as_json: Json = False,
 ) -> None:

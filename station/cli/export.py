@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from station.cli.analyze import print_source
-from station.cli.export_sphere import Antenna, Reference, Signal, export_sphere
+from station.cli.export_choices import account, chosen_grid, chosen_rows
+from station.cli.export_cuts import export_cuts
+from station.cli.export_sphere import Antenna, Reference, Signal, export_sphere, sphere_format
 from station.cli.file_options import FileOptions, Loaded
 from station.cli.option_groups import with_option_group
 from station.cli.output import console, print_json, print_result, print_row, print_warning
 from station.cli.rig_options import Json
 from station.model.errors import InputError
-from station.model.units import format_frequency, parse_frequency
 
 if TYPE_CHECKING:
     from station.model.pattern import Pattern
@@ -55,31 +55,29 @@ def export(
     signal: Signal = None,
     as_json: Json = False,
 ) -> None:
-    """Write the pattern of a run or a file as CSV, Touchstone, MDIF or NumPy; or a sphere.
-
-    With --gate, the values are written gated.
-    """
+    """Write a cut or a sphere for other tools. With --gate, the values are written gated."""
     from station.analysis import rereference
     from station.analysis.grid import on_grid
     from station.formats.notes import describe_analysis
     from station.formats.writing import format_for, write
 
-    for_cuts = centered or step is not None or bool(span or frequencies)
-    if export_sphere(
-        file,
-        out,
-        format,
-        for_cuts=for_cuts,
-        reference=reference,
-        antenna=antenna,
-        signal=signal,
-        as_json=as_json,
-    ):
+    whole = sphere_format(out, format)
+    if whole != "antex" and (reference or antenna or signal):
+        raise InputError("--reference, --antenna and --signal are for ANTEX. Add --format antex.")
+    format = whole or format_for(out, format)
+    if not centered and export_cuts(file, out, format, span, step, frequencies, as_json=as_json):
         return
-    format = format_for(out, format)
+    if whole:
+        if centered or step is not None or span or frequencies:
+            raise InputError(
+                "It is written whole. Leave out --centered, --step, --span and --frequencies."
+            )
+        export_sphere(file, out, whole, reference, antenna, signal, as_json=as_json)
+        return
     loaded = file.load()
-    span_deg, step_deg = _grid(loaded, span, step)
-    rows = _rows(loaded.pattern, frequencies)
+    own = loaded.run.grid if loaded.run and "grid" in loaded.pattern.source else None
+    span_deg, step_deg = chosen_grid(own or {}, span, step)
+    rows = chosen_rows(loaded.pattern.frequencies_hz, frequencies)
     print_source(loaded.pattern.source)
     gating = loaded.given.get("gate") not in (None, "off")
     result = loaded.analyze().result if centered or gating else None
@@ -101,7 +99,13 @@ def export(
     name = loaded.run.folder.name if loaded.run else file.path.resolve().stem
     out = out or Path(f"{name}-{'centered' if centered else 'export'}{_SUFFIXES[format]}")
     write(pattern, out, format)
-    written = _written(loaded, pattern)
+    has_gate = loaded.analysis_options.get("gate") not in (None, "off")
+    written = account(
+        pattern.source,
+        pattern.frequencies_hz,
+        loaded.pattern.frequencies_hz.size,
+        has_gate=has_gate,
+    )
     console.print(
         "Wrote {}: {}, {} × {} (frequencies × angles)".format(out, format, *pattern.values.shape)
     )
@@ -112,45 +116,6 @@ def export(
         print_json(plain | {"result": result.to_dict() if result and centered else None})
     if result and centered and not result.trusted:
         raise typer.Exit(1)
-
-
-def _grid(
-    loaded: Loaded, span: str | None, step_deg: float | None
-) -> tuple[tuple[float, float] | None, float | None]:
-    """A pattern job's own grid serves unless another is asked for."""
-    own = (loaded.run and loaded.scan is None and loaded.run.facts.get("grid")) or {}
-    step_deg = own.get("step_deg") if step_deg is None else step_deg
-    if span is None:
-        return own.get("span_deg"), step_deg
-    if step_deg is None:
-        raise InputError("--span gives the ends of a regular grid. Add its --step, like 1.")
-    try:
-        low, high = map(float, span.replace("−", "-").split(":"))
-    except ValueError:
-        raise InputError(f"--span {span}: give two angles in degrees, like -90:90.") from None
-    return (low, high), step_deg
-
-
-def _rows(pattern: Pattern, frequencies: str | None) -> list[int]:
-    """The nearest measured frequency to each that is named, and all within each band."""
-    from station.analysis.center import nearest_row
-
-    swept = pattern.frequencies_hz
-    if frequencies is None:
-        return list(range(swept.size))
-    rows: set[int] = set()
-    # A comma between digits may be a decimal one, so only that after a unit parts two items.
-    for item in re.split(r"(?<=[zZ])\s*,|(?<=\d{7}),|(?<=e\d),|(?<=e\d\d),", frequencies):
-        ends_hz = sorted(map(parse_frequency, item.split(":", 1)))
-        nearest = [nearest_row(swept, hz) for hz in ends_hz]
-        within = [row for row, hz in enumerate(swept) if ends_hz[0] - 1 <= hz <= ends_hz[-1] + 1]
-        if not within and len(set(ends_hz)) > 1:
-            raise InputError(
-                f"--frequencies {item.strip()}: that band was not measured. The nearest frequency "
-                f"is {format_frequency(swept[nearest[0]])}: name it, or widen the band."
-            )
-        rows.update(within or nearest)
-    return sorted(rows)
 
 
 def _values(loaded: Loaded, rows: list[int], gated: PhaseCenter | None) -> Pattern:
@@ -190,19 +155,3 @@ def _remembered(loaded: Loaded, pattern: Pattern) -> dict[str, Any]:
     if pattern.frequencies_hz.size < loaded.pattern.frequencies_hz.size:
         void += ["gate", "frequency_hz", "band_hz"]
     return {key: value for key, value in loaded.analysis_options.items() if key not in void}
-
-
-def _written(loaded: Loaded, pattern: Pattern) -> dict[str, str]:
-    source, swept = pattern.source, pattern.frequencies_hz
-    values = f"gated {source['gated']}" if "gated" in source else "not gated"
-    if "gated" not in source and loaded.analysis_options.get("gate") not in (None, "off"):
-        values += ", although its result is: add --gate for that"
-    band = " to ".join(map(format_frequency, sorted({swept[0], swept[-1]})))
-    count = loaded.pattern.frequencies_hz.size
-    which = f"all {count}" if swept.size == count else f"{swept.size} of {count}"
-    hint = " (--frequencies chooses)" * (swept.size == count)
-    return {
-        "values": "; ".join(filter(None, (values, source.get("level")))),
-        "angles": source.get("grid", "as measured (--step gives a regular grid)"),
-        "frequencies": band + f", {which}{hint}" * (count > 1),
-    }

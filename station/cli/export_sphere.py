@@ -17,11 +17,12 @@ from station.model.errors import InputError
 from station.model.units import format_frequency
 
 if TYPE_CHECKING:
+    from station.model.measurement import Measurement
     from station.model.result_3d import PhaseCenter3D
 
 Reference = Annotated[
     str | None,
-    typer.Option(metavar="X,Y,Z", help="ANTEX: the reference point, in the file's frame and mm."),
+    typer.Option(metavar="X,Y,Z", help="ANTEX: the reference point, in mm. z is the boresight."),
 ]
 Antenna = Annotated[
     str | None, typer.Option(metavar="NAME", help="ANTEX: its type. Default: the file's name.")
@@ -31,41 +32,42 @@ Signal = Annotated[
     typer.Option(metavar="G01", help="ANTEX: write one frequency under this code. Default: all."),
 ]
 
-_SUFFIXES = {"ffd": ".ffd", "cut": ".cut", "antex": ".atx"}
+SUFFIXES = {"ffd": ".ffd", "cut": ".cut", "antex": ".atx"}
 #: A measured frequency stands for a GNSS carrier this near, which is well within its band.
 _NEAR_CARRIER_HZ = 5e6
+
+
+def sphere_format(out: Path | None, format: str | None) -> str | None:
+    """None if `format`, or else the suffix of `out`, names one for single cuts."""
+    by_suffix = {suffix: name for name, suffix in SUFFIXES.items()}
+    chosen = format.lower() if format else by_suffix.get(out.suffix.lower() if out else "")
+    return chosen if chosen in SUFFIXES else None
+
+
+def write_sphere(measurement: Measurement, out: Path, chosen: str) -> None:
+    from station.formats.sphere_writing import write_cut, write_ffd
+    from station.model.doubts import concern_of
+
+    if any(concern_of(warning).fatal for warning in measurement.warnings):
+        raise InputError(
+            f"The data are in doubt, and a {SUFFIXES[chosen]} file has no way to say so. "
+            "Nothing was written: see the warnings."
+        )
+    (write_ffd if chosen == "ffd" else write_cut)(measurement, out)
 
 
 def export_sphere(
     file: FileOptions,
     out: Path | None,
-    format: str | None,
+    chosen: str,
+    reference: str | None,
+    antenna: str | None,
+    signal: str | None,
     *,
-    for_cuts: bool = False,
-    reference: str | None = None,
-    antenna: str | None = None,
-    signal: str | None = None,
-    as_json: bool = False,
-) -> bool:
-    """False, with nothing done, if `format` or else the suffix of `out` names another format.
-
-    `for_cuts` says that an option was given which only single cuts take.
-    """
-    by_suffix = {suffix: name for name, suffix in _SUFFIXES.items()}
-    chosen = format.lower() if format else by_suffix.get(out.suffix.lower() if out else "")
-    if chosen != "antex" and (reference or antenna or signal):
-        raise InputError("--reference, --antenna and --signal are for ANTEX. Add --format antex.")
-    if chosen not in _SUFFIXES:
-        return False
-    if for_cuts:
-        raise InputError(
-            "A sphere is written whole. Leave out --centered, --step, --span and --frequencies."
-        )
-    from station.formats.sphere_writing import write_cut, write_ffd
-    from station.model.doubts import concern_of
-
+    as_json: bool,
+) -> None:
     stem = file.path.resolve().stem
-    out = out or Path(f"{stem}-export{_SUFFIXES[chosen]}")
+    out = out or Path(f"{stem}-export{SUFFIXES[chosen]}")
     reference_mm = _parse_reference(reference) if chosen == "antex" else None
     sphere, result = load_sphere(file), None
     measurement = sphere.measurement
@@ -76,17 +78,11 @@ def export_sphere(
     else:
         for warning in measurement.warnings:
             print_warning(warning)
-        if any(concern_of(warning).fatal for warning in measurement.warnings):
-            raise InputError(
-                f"The reading is in doubt, and a {_SUFFIXES[chosen]} file has no way to say so. "
-                "Nothing was written: see the warnings."
-            )
-        (write_ffd if chosen == "ffd" else write_cut)(measurement, out)
+        write_sphere(measurement, out, chosen)
     console.print(f"Wrote {out}: {chosen}")
     if as_json:
         plain, source = result.to_dict() if result else None, dict(measurement.source)
         print_json({"out": str(out), "format": chosen, "source": source, "result": plain})
-    return True
 
 
 def _export_antex(

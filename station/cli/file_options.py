@@ -104,7 +104,8 @@ class FileOptions:
     ] = None
     scan: Annotated[int | None, _option("--scan", "N", "Of a run. Default: the last.")] = None
     cut: Annotated[
-        str | None, _option("--cut", "phi=0|theta=90", "The angle that stays fixed.")
+        str | None,
+        _option("--cut", "phi=0|theta=90", "The angle that stays fixed. Of a run: roll=90."),
     ] = None
     component: Annotated[
         str | None, _option("--component", "NAME", "Like theta, rhcp or S31. Default: strongest.")
@@ -136,10 +137,12 @@ class FileOptions:
         given = self._analysis_options()
         reading = {name: value for name in _READING if (value := getattr(self, name))}
         if is_run(self.path):
+            run = open_run(self.path)
+            if run.has_passes and self.scan is None:
+                run = run.choosing(reading.pop("cut", None), reading.pop("component", None))
             if reading:
                 flag = next(iter(reading)).replace("_", "-")
                 raise InputError(f"--{flag} is for files, and {self.path} is a run. Leave it out.")
-            run = open_run(self.path)
             pattern = run.pattern(self.scan)
             pattern.source = {"file": str(self.path)} | pattern.source
             return Loaded(pattern, run.analysis_options(self.scan), given, run=run, scan=self.scan)

@@ -1,7 +1,7 @@
 """station pattern and calibrate."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -18,17 +18,28 @@ def pattern(
         str | None, typer.Option(metavar="FROM:TO", help="In degrees. By default a whole turn.")
     ] = None,
     step: Annotated[
-        float | None, typer.Option(metavar="DEG", help="By default 1, or 5 if turned by hand.")
+        float | None, typer.Option(metavar="DEG", help="By default 1; 5 for a sphere, or by hand.")
+    ] = None,
+    roll: Annotated[
+        str | None, typer.Option(metavar="0,90", help="A cut at each of these rolls.")
+    ] = None,
+    sphere: Annotated[
+        bool, typer.Option("--sphere", help="Cuts all round. With --span, a cap.")
+    ] = False,
+    roll_step: Annotated[
+        float | None, typer.Option(metavar="DEG", help="Between a sphere's cuts. Default: --step.")
     ] = None,
     gain: GainFile = None,
 ) -> None:
-    """Take one cut on a regular grid, and show its beamwidth, sidelobe and front-to-back ratio."""
-    span_deg = None if span is None else _angles(span)
-    perform(
-        "pattern",
-        rig,
-        lambda c: c.pattern(rig.out, span_deg=span_deg, step_deg=step, gain=gain, **rig.labels),
-    )
+    """Take a cut, several or a sphere on a regular grid, and show the pattern's figures."""
+    keywords: dict[str, Any] = {
+        "span_deg": None if span is None else _angles(span),
+        "step_deg": step,
+        "rolls_deg": None if roll is None else _rolls(roll),
+        "sphere": sphere,
+        "roll_step_deg": roll_step,
+    }
+    perform("pattern", rig, lambda c: c.pattern(rig.out, gain=gain, **keywords, **rig.labels))
 
 
 @with_option_group
@@ -49,3 +60,10 @@ def _angles(text: str) -> tuple[float, float]:
     except ValueError:
         raise InputError(f"--span {text}: write two angles in degrees, as in -90:90.") from None
     return low, high
+
+
+def _rolls(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"--roll {text}: write angles in degrees, as in 0,90.") from None

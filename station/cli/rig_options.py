@@ -110,10 +110,6 @@ def terminal_chamber(
     from station.cli.terminal import Terminal, operator_is_there
     from station.jobs.chamber import Chamber
 
-    if options.live and config.roll:
-        from station.model.errors import InputError
-
-        raise InputError("The live page cannot show a rig with a roll axis. Leave out --live.")
     if options.live and dry_run and config.simulation.time_scale is None:
         paced = config.simulation.model_copy(update={"time_scale": _WATCHABLE_TIME_SCALE})
         config = config.model_copy(update={"simulation": paced})

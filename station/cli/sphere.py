@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from station.model.result_3d import PhaseCenter3D
 
 _MOST_PLANES = 4
+MODEL_FRAME = "x, y and z are an exported sphere's z, x and y"
 
 
 @dataclass(frozen=True)
@@ -41,15 +42,19 @@ class Sphere:
 def load_sphere(file: FileOptions, flags: Sequence[str] = ()) -> Sphere:
     """`flags` are the command's own, for a hint to repeat."""
     from station.analysis.sphere.copolar import POLARIZATIONS
+    from station.formats.notes import parse_analysis
     from station.runs import is_run
     from station.vetting import read_sphere
 
     if is_run(file.path):
-        raise InputError(
-            f"{file.path} is a run, whose scans are single cuts. A sphere needs a file that holds "
-            "one, or cuts at two or more rolls."
-        )
+        return _load_run(file)
     given = _analysis_options(file)
+
+    def with_range(measurement: Measurement, **more: Any) -> Sphere:
+        """Our own exports say at which range they were measured."""
+        stored = parse_analysis(measurement.source.get("analysis", ""))
+        return Sphere(measurement, {"range_m": stored.get("range_m")} | given | more)
+
     reading = {name: value for name in _READING if (value := getattr(file, name))}
     reading = {k: ",".join(v) if isinstance(v, list) else v for k, v in reading.items()}
     # A polarization is made from both of the file's components, whichever they are.
@@ -60,17 +65,33 @@ def load_sphere(file: FileOptions, flags: Sequence[str] = ()) -> Sphere:
         named = [*flags, "--component", str(file.component)]
         measurement = read_sphere(file.path, named, **reading | {"component": None})
         if len(measurement.channels) > 1:
-            return Sphere(measurement, given | {"component": file.component})
-    return Sphere(read_sphere(file.path, flags, **reading), given)
+            return with_range(measurement, component=file.component)
+    return with_range(read_sphere(file.path, flags, **reading))
 
 
-def load_cuts(file: FileOptions) -> Sphere:
-    """A run's last round of cuts, by default with that round's own settings."""
+def _load_run(file: FileOptions) -> Sphere:
+    """A pattern's cuts or else the last round's, by default with the run's own settings."""
+    from station.analysis.cut_set import CutSetAnalysis
+    from station.analysis.sphere.copolar import POLARIZATIONS
+    from station.model.options import AnalysisOptions
     from station.runs import open_run
 
-    if flag := next((name for name in _READING if getattr(file, name)), None):
-        raise InputError(f"--{flag.replace('_', '-')} is for files, not for a run. Leave it out.")
     run, given = open_run(file.path), _analysis_options(file)
+    polarized = run.has_passes and str(file.component).lower() in (*POLARIZATIONS, "co")
+    for name in _READING:
+        if getattr(file, name) and not (polarized and name == "component"):
+            raise InputError(f"--{name.replace('_', '-')} is not for a whole run. Leave it out.")
+    if run.has_passes:
+        options = AnalysisOptions(**run.analysis_options())
+        analysis = CutSetAnalysis(run.cut_set, options)
+        cuts, stored = analysis.cuts.measurement(to_fit=True), {"own_phase": run.cut_set.coherent}
+        kept = {name: getattr(options, name) for name in ("range_m", "sector_deg", "weights")}
+        kept |= {"frequency_hz": float(cuts.frequencies_hz[analysis.row])}
+        # A gate spoils the ends of the sweep, which the fit in space would not know.
+        kept |= {"all_frequencies": options.gate is None}
+        given |= {"component": file.component} if polarized else {}
+        source = {"file": str(file.path), "format": "run", "frame": MODEL_FRAME}
+        return Sphere(replace(cuts, source=source), kept | stored | given)
     cuts, (scans, found) = run.cuts(), run.rounds()[-1]
     source = {"file": str(file.path), "format": "run", "scans": f"{scans[0]} to {scans[-1]}"}
     stored = {name: run.config["analysis"].get(name) for name in ("beam_deg", "weights")}

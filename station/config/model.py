@@ -96,6 +96,7 @@ Folded = BeforeValidator(_folded)
 class ChamberTable(TomlTable):
     name: str = ""
     range_m: Positive | None = None
+    polarization: Annotated[Literal["horizontal", "vertical"] | None, Folded] = None
     runs_folder: Text = "runs"
     report: bool = True
 
@@ -105,6 +106,8 @@ class VnaTable(TomlTable):
     resource: Annotated[Text, AfterValidator(_visa_address)]
     visa_library: Line = "@py"
     parameter: Annotated[Line, AfterValidator(_s_parameter)] = "S21"
+    cross_parameter: Annotated[Line, AfterValidator(_s_parameter)] | None = None
+    ports_balanced: bool = False
     channel: Count = 1
     start_hz: Hertz | None = None
     stop_hz: Hertz | None = None
@@ -276,11 +279,19 @@ class Config(TomlTable):
 
     @model_validator(mode="after")
     def _has_the_roll_it_needs(self) -> Self:
-        needing = ["[probe]"] * bool(self.probe) + ["[stage.z]"] * bool(self.stage.z)
+        needing = ["[stage.z]"] * bool(self.stage.z)
         needing += [f"{n}.rides_on" for n, t in self.stage.axes().items() if t.rides_on == "roll"]
         if needing and self.roll is None:
             raise ValueError(f"{needing[0]} needs a [roll] axis: add one, or remove this")
+        if self.probe and self.vna.cross_parameter:
+            raise ValueError(
+                "[probe] and vna.cross_parameter each give the second polarization: keep one"
+            )
         return self
+
+    @property
+    def has_two_polarizations(self) -> bool:
+        return bool(self.probe or self.vna.cross_parameter)
 
     def analysis_options(self) -> AnalysisOptions:
         keys: dict[str, Any] = dict(self.analysis)

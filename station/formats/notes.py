@@ -10,6 +10,7 @@ import numpy as np
 
 from station.formats.samples import Samples
 from station.model.errors import InputError
+from station.model.measurement import Measurement
 from station.model.pattern import Pattern
 
 VERSION = 1
@@ -32,7 +33,7 @@ _ANALYSIS = {
 }
 
 
-def notes_for(pattern: Pattern) -> list[str]:
+def notes_for(pattern: Pattern | Measurement) -> list[str]:
     """Each is one line that a spreadsheet shows as text, whatever the user's names contain."""
     notes = [
         f"{key}: {value}" if key in (*_CARRIED, "grid") else f"original {key}: {value}"

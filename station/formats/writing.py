@@ -12,6 +12,8 @@ import numpy as np
 
 from station.formats.notes import VERSION, notes_for
 from station.model.errors import InputError, StorageError
+from station.model.kinematics import ROLL, TABLE
+from station.model.measurement import Measurement
 from station.model.pattern import Pattern
 
 _BY_SUFFIX = {".csv": "csv", ".npz": "npz", ".mdif": "mdif", ".mdf": "mdif", "": "touchstone"}
@@ -77,6 +79,29 @@ def _csv(pattern: Pattern, path: Path) -> None:
             np.savetxt(stream, rows, fmt="%.15g", delimiter=",")
 
 
+def write_cuts_csv(cuts: Measurement, path: Path) -> None:
+    """A row for each frequency and direction. Theta is the table's angle, and phi the roll."""
+    names = ("e_theta_", "e_phi_") if len(cuts.channels) == 2 else ("",)
+    headings = (f"{name}{part}" for name in names for part in ("magnitude_db", "phase_deg"))
+    with claimed(path), path.open("w", encoding="ascii", newline="") as stream:
+        stream.writelines(f"# {note}\n" for note in _ascii_notes(cuts))
+        stream.write(f"frequency_hz,theta_deg,phi_deg,{','.join(headings)}\n")
+        for frequency_hz, channels in zip(
+            cuts.frequencies_hz, cuts.values.swapaxes(0, 1), strict=True
+        ):
+            columns = [
+                np.full(channels.shape[1], frequency_hz),
+                cuts.readings[TABLE],
+                cuts.readings[ROLL],
+            ]
+            for values in channels:
+                columns += [
+                    20 * np.log10(np.maximum(np.abs(values), _FLOOR)),
+                    np.angle(values, deg=True),
+                ]
+            np.savetxt(stream, np.column_stack(columns), fmt="%.12g", delimiter=",")
+
+
 def _npz(pattern: Pattern, path: Path) -> None:
     with path.open("wb") as stream:
         np.savez(
@@ -128,7 +153,7 @@ def _networks(pattern: Pattern) -> list[Any]:
     return networks
 
 
-def _ascii_notes(pattern: Pattern) -> list[str]:
+def _ascii_notes(pattern: Pattern | Measurement) -> list[str]:
     """ASCII reads the same in every tool, whatever code page it assumes."""
     spelled = str.maketrans(
         {"°": " deg", "±": "plus or minus ", "ω": "w", "…": "...", "−": "minus "}

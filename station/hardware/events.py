@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from station.model.pattern import ComplexArray
     from station.model.result import PhaseCenter
+    from station.model.result_3d import PhaseCenter3D
     from station_drivers import SweepSetup
 
 
@@ -120,6 +121,22 @@ class ScanFinished:
 
 
 @dataclass(frozen=True)
+class PassFinished:
+    """Ends a scan that is one pass of a larger pattern, and has no result of its own."""
+
+    number: int
+    time_s: float
+
+
+@dataclass(frozen=True)
+class RoundFinished:
+    """With a roll axis: the point that the latest cuts give together."""
+
+    result: PhaseCenter3D
+    time_s: float
+
+
+@dataclass(frozen=True)
 class MoveStarted:
     """The antenna is to shift in the frame: by the stage, or with no targets by hand."""
 
@@ -155,6 +172,8 @@ Event = (
     | Reading
     | SweepsStored
     | ScanFinished
+    | PassFinished
+    | RoundFinished
     | MoveStarted
     | MoveFinished
     | RunEnded

@@ -10,7 +10,7 @@ import numpy as np
 from station.config.model import VnaTable
 from station.hardware.context import Context
 from station.model.errors import InputError
-from station.model.measurement import REFLECTION
+from station.model.measurement import CROSS_CHANNEL, REFLECTION
 from station.model.units import format_frequency
 from station_drivers import LinkError, SweepSetup, Trace, Vna
 
@@ -27,6 +27,8 @@ class Receiver:
     period_s: float
     #: Whether each sweep brings the antenna's reflection.
     reflects = False
+    #: Reads a dual-port probe as if it had been turned, so that its second port is the main one.
+    crossed = False
 
     def __init__(self, table: VnaTable, vna: Vna, context: Context, address: str) -> None:
         self.vna = vna
@@ -41,7 +43,7 @@ class Receiver:
         self.identity = self._context.retrying(self.vna.connect, self.vna.close)
 
     def configure(self) -> None:
-        self._touched, self.restored = True, False
+        self._touched, self.restored, self.crossed = True, False, False
         setup = self._context.retrying(self.vna.configure, self._start_over)
         radiated_hz = setup.frequencies_hz * self._table.multiplier + self._table.offset_hz
         if radiated_hz[0] <= 0:
@@ -68,6 +70,12 @@ class Receiver:
         while len(periods) < _TRIAL_SWEEPS and sum(periods) < _LONG_SWEEP_S * _TRIAL_SWEEPS:
             trace = self.sweep_at_rest()
             periods.append(self._context.now() - trace.started_s)
+        if self._table.cross_parameter and CROSS_CHANNEL not in trace.channels:
+            raise InputError(
+                f"{self.label} gives no second trace for vna.cross_parameter. That takes a PNA, "
+                "an ENA, a Copper Mountain or an R&S analyzer, with compound queries. Remove the "
+                'key, and turn the probe instead: [probe] with driver = "manual".'
+            )
         self.reflects = REFLECTION in trace.channels
         if self._table.antenna_port and not self.reflects:
             self._context.notice(
@@ -96,11 +104,14 @@ class Receiver:
                 f"{self.label} sent the same trace twice, noise and all. Check that it is "
                 "sweeping, and that the trace is not a memory or on hold."
             )
+        channels = dict(trace.channels)
+        if self.crossed:
+            values, channels[CROSS_CHANNEL] = channels[CROSS_CHANNEL], -values
         return Trace(
             values.conj() if self._table.conjugate else values,
             context.run_time(trace.started_s),
             context.run_time(trace.finished_s),
-            {n: v.conj() if self._table.conjugate else v for n, v in trace.channels.items()},
+            {n: v.conj() if self._table.conjugate else v for n, v in channels.items()},
         )
 
     def _check_frequencies(self) -> None:

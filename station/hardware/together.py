@@ -1,6 +1,7 @@
-"""Moves the stage's axes at the same time, where their controllers can."""
+"""Moves several axes at the same time, where their controllers can."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
 
 from station.hardware.context import Context
 from station.hardware.mover import Mover
@@ -22,23 +23,60 @@ def approach_all(context: Context, targets: Mapping[Mover, float]) -> None:
     _move(context, {mover: end for mover, end in targets.items() if end != first[mover]})
 
 
+def move_overlapped(
+    context: Context,
+    lead: tuple[Mover, float],
+    follower: tuple[Mover, float],
+    ready: Callable[[], bool],
+    arrived: Callable[[], object],
+) -> bool:
+    """Axes of two controllers. The follower starts once `ready`, or else not at all: then False.
+
+    `arrived` is called as the lead comes to rest.
+    """
+    (first, _), targets = lead, dict([lead, follower])
+
+    def go() -> bool:
+        if not first.is_at(targets[first]):
+            first.start(targets[first])
+        while first.moving and not ready():
+            if first.poll_due_s() <= 0:
+                first.poll()
+        if not first.moving:
+            return False
+        _start({m: target for m, target in targets.items() if not (m.moving or m.is_at(target))})
+        while first.moving:
+            for mover in [mover for mover in targets if mover.moving]:
+                mover.poll()
+        arrived()
+        _wait(targets)
+        return True
+
+    return context.retrying(go, partial(_recover, targets))
+
+
 def _move(context: Context, targets: Mapping[Mover, float]) -> None:
     def go() -> None:
         _start({mover: target for mover, target in targets.items() if not mover.is_at(target)})
-        while moving := [mover for mover in targets if mover.moving]:
-            for mover in moving:
-                mover.poll()
+        _wait(targets)
 
-    def recover() -> None:
-        # Getting back in step can take seconds, in which nothing may go on moving.
-        for mover in targets:
-            mover.axis.halt()
-        for mover in targets:
-            mover.axis.stop()
-        for mover in targets:
-            mover.recover()
+    context.retrying(go, partial(_recover, targets))
 
-    context.retrying(go, recover)
+
+def _wait(movers: Collection[Mover]) -> None:
+    while moving := [mover for mover in movers if mover.moving]:
+        for mover in moving:
+            mover.poll()
+
+
+def _recover(movers: Collection[Mover]) -> None:
+    # Getting back in step can take seconds, in which nothing may go on moving.
+    for mover in movers:
+        mover.axis.halt()
+    for mover in movers:
+        mover.axis.stop()
+    for mover in movers:
+        mover.recover()
 
 
 def _start(targets: Mapping[Mover, float]) -> None:

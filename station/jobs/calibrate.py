@@ -24,7 +24,7 @@ def calibrate(job: Job, reference: GainTable, out: Path, *, dry_run: bool) -> No
     with job.step():
         known_dbi = reference.at(swept_hz)
         # A gate of the scan's own choosing would not be that of the patterns to come.
-        result = job.measure(gate=job.config.analysis_options().gate)
+        result = job.measure(one_cut=True, gate=job.config.analysis_options().gate)
         peaks = peak_levels(result)
         lost = np.isnan(peaks.level_db)
         if not result.trusted or Flag.FEATURELESS in result.flags or lost.all():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
@@ -20,10 +20,12 @@ from station.hardware.supervisor import Supervisor
 from station.jobs.axes import Axes, leave_table
 from station.jobs.calibrate import calibrate
 from station.jobs.calibration import check_replaceable, read_calibration
+from station.jobs.cut_set import resume_cut_set, take_cut_set
 from station.jobs.gain_table import read_gain_table
+from station.jobs.grid import PatternRequest
 from station.jobs.job import Job
 from station.jobs.move import move
-from station.jobs.pattern import chosen_grid, resume_pattern, take_pattern
+from station.jobs.pattern import resume_pattern, take_pattern
 from station.model import views
 from station.model.errors import InputError, StationError, Stopped
 from station.model.kinematics import PROBE, ROLL, TABLE
@@ -138,18 +140,32 @@ class Chamber:
         *,
         span_deg: tuple[float, float] | None = None,
         step_deg: float | None = None,
+        rolls_deg: Sequence[float] | None = None,
+        sphere: bool = False,
+        roll_step_deg: float | None = None,
         gain: str | Path | None = None,
         serial: str | None = None,
         note: str | None = None,
     ) -> Alignment:
         """One cut on a regular grid, by default a whole turn. Gives `pattern` and `figures`.
 
-        With the file of a calibration as `gain`, it gives the realized gain too.
+        With `rolls_deg` or `sphere` it takes several, in both polarizations if the rig has them,
+        and gives `cuts` and `measurement` too. With the file of a calibration as `gain`, it gives
+        the realized gain.
         """
         calibration = None if gain is None else read_calibration(gain)
+        request = PatternRequest(
+            span_deg=span_deg,
+            step_deg=step_deg,
+            rolls_deg=rolls_deg,
+            sphere=sphere,
+            roll_step_deg=roll_step_deg,
+        )
         with self.job("pattern", out, serial=serial, note=note) as job:
-            grid = chosen_grid(job, span_deg, step_deg)
-            take_pattern(job, grid, calibration, dry_run=self.dry_run)
+            if request.is_one_pass(job):
+                take_pattern(job, request.grid(job), calibration, dry_run=self.dry_run)
+            else:
+                take_cut_set(job, request.raster(job), calibration, dry_run=self.dry_run)
         return self._ending(job)
 
     def calibrate(
@@ -203,7 +219,8 @@ class Chamber:
             return self.pattern(out)
         with self.job(name, out) as job:
             if name == "pattern" and resumed:
-                resume_pattern(job, resumed, homing=bool(self._homing))
+                go_on = resume_pattern if "grid" in resumed.facts else resume_cut_set
+                go_on(job, resumed, homing=bool(self._homing))
             else:
                 job.measure()
         assert self.last is not None
@@ -248,7 +265,6 @@ class Chamber:
             return
         context, resumed = self.context, self._resumed
         self._resumed, self.last, self.resumable = None, None, name in RESUMABLE_JOBS
-        self.resumable &= not (self.config.roll and name == "pattern")
         self._labels = {key: resumed.facts.get(key) for key in given} if resumed else labels
         with context.supervisor.running(self._halt) as interlock:
             folder = resumed.folder if resumed else self._create_run(name, out)

@@ -11,6 +11,7 @@ from station.hardware.rig import Rig
 from station.model.errors import InputError, StationError
 from station.model.pattern import Pattern
 from station.model.scan_plan import Span
+from station.scanning.stall import stall_deg
 
 #: No antenna falls by this ratio of power within two sweeps, into noise, and stays there.
 _CLIFF = 10 ** (15 / 10)
@@ -78,7 +79,9 @@ def pass_mismatch(scan: Pattern) -> str | None:
 
 def check_turning(scan: Pattern, rig: Rig) -> None:
     """A fault, so that the table is not parked by a count that may be far out."""
-    if (angle_deg := _standstill_deg(scan)) is not None:
+    if (angle_deg := _standstill_deg(scan)) is None:
+        angle_deg = stall_deg(scan)
+    if angle_deg is not None:
         rig.doubt_steps(stage_too=False)
         raise SpoiltCut(
             f"The signal stopped changing at {angle_deg:z.0f}°, so the table may have stood still "

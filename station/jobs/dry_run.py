@@ -9,6 +9,7 @@ from station.hardware import events
 from station.hardware.axis_plan import AxisPlan
 from station.hardware.ledger import AxisRecord, Ledger, state_folder
 from station.model.errors import InputError
+from station.model.kinematics import ROLL
 from station.model.result import PhaseCenter
 from station.model.result_3d import PhaseCenter3D
 from station.model.summary import Truth, Truth3D
@@ -29,6 +30,11 @@ def simulate(config: Config, resumed: Run | None = None) -> SimulatedRig:
                 f"{name}.driver = {table.driver!r} has no simulator. For a dry run, set it to one "
                 f"of ours, with --set {name}.driver=... --set {name}.options={{}}."
             )
+    if "/" in (cross := config.vna.cross_parameter or ""):
+        raise InputError(
+            "The simulated dual-port probe gives S-parameters only. For a dry run, add "
+            "--set vna.parameter=S21 --set vna.cross_parameter=S31."
+        )
     settings, analysis = config.simulation, config.analysis
     positions: dict[str, float] = {}
     if resumed:
@@ -38,7 +44,7 @@ def simulate(config: Config, resumed: Run | None = None) -> SimulatedRig:
     cut = read_pattern(settings.antenna) if Path(settings.antenna).is_absolute() else None
     band_middle_hz = sum(analysis.band_hz) / 2 if analysis.band_hz else None
     try:
-        simulated = (RolledRig if config.roll else SimulatedRig)(
+        simulated = (RolledRig if config.roll or config.has_two_polarizations else SimulatedRig)(
             settings,
             range_m=config.chamber.range_m,
             vna_driver=config.vna.driver,
@@ -53,6 +59,8 @@ def simulate(config: Config, resumed: Run | None = None) -> SimulatedRig:
         )
     except ValueError as error:
         raise InputError(f"The dry run cannot be set up. {error}") from None
+    if isinstance(simulated, RolledRig) and cross:
+        simulated.chamber.second_port = int(cross[1])
     for port in simulated.ports.values():
         # An earlier simulator may have had the same port.
         Ledger(state_folder()).forget(port)
@@ -75,7 +83,7 @@ def addresses(simulated: SimulatedRig) -> dict[str, str]:
 
 def truth(simulated: SimulatedRig, result: PhaseCenter) -> Truth | None:
     """None where a failed scan's sector defines no point on the antenna."""
-    if isinstance(simulated, RolledRig):
+    if isinstance(simulated, RolledRig) and ROLL in simulated.motors:
         if not isinstance(result, PhaseCenter3D):
             return None
         return Truth3D(*simulated.truth_3d(result.frequency_hz, result.sector_deg))

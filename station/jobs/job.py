@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 from station.alignment.decide import History
 from station.analysis import check_gate
@@ -18,6 +18,7 @@ from station.hardware.events import Configured, Event, Notice
 from station.hardware.rig import Rig
 from station.jobs.align import Loop
 from station.jobs.axes import Axes
+from station.jobs.cut_checks import check_turning
 from station.jobs.rolling import Rolling
 from station.jobs.stage import Stage
 from station.model.errors import InputError, StationError
@@ -56,6 +57,11 @@ def tolerance_for_mm(config: Config, frequency_hz: float) -> float:
     return config.align.tolerance_mm or float(f"{LIGHT_MM_PER_S / frequency_hz / 100:.3g}")
 
 
+class _HasResult(Protocol):
+    @property
+    def result(self) -> PhaseCenter | None: ...
+
+
 class Job:
     _axes: Axes
     #: Whether an alignment asks before each move of the stage.
@@ -86,7 +92,11 @@ class Job:
         self._warnings: list[str] = []
         self._as_left = True
         #: On a rig with a roll axis, the cuts of the latest step.
-        self._rolling: Rolling | None = None
+        self.rolling: Rolling | None = None
+        #: Whose result is the job's: that of the latest step.
+        self.latest: _HasResult = self.scanner
+        #: How many passes of patterns have been finished. They count as scans.
+        self.passes = 0
         self._rounds: list[dict[str, Any]] = []
         if resumed and resumed.scans:
             self.scanner.finished, self.scanner.result = resumed.history(), resumed.scans[-1].result
@@ -130,10 +140,18 @@ class Job:
             self._axes.park()
 
     def expected_alignment_s(self) -> float:
+        """Like `expected_scan_s`, it refuses cuts that could not fix a point in space."""
+        if self.config.roll:
+            return self._cuts(self._request(None)).expected_alignment_s()
         return self._loop().expected_time_s()
 
-    def expected_scan_s(self, span_deg: Span | None = None) -> float:
-        return self.scanner.expected_time_s(self._request(span_deg))
+    def expected_scan_s(
+        self, span_deg: Span | None = None, *, flip: bool | None = None, **analysis: Any
+    ) -> float:
+        request = self._measuring(span_deg, 1, analysis)
+        if self.config.roll:
+            return self._cuts(request, flip).expected_round_s()
+        return self.scanner.expected_time_s(request)
 
     def align(self) -> Alignment:
         with self.step():
@@ -145,7 +163,7 @@ class Job:
                 self.begin(rolling.expected_alignment_s())
                 self.ending = rolling.align(self.stage, self._ask)
             else:
-                loop, resumed = self._loop(), self._resumed
+                loop, resumed, self.latest = self._loop(), self._resumed, self.scanner
                 self.begin(loop.expected_time_s())
                 scan_first = self._restore_stage(resumed) if resumed and resumed.scans else True
                 self.ending = loop.run(scan_first=scan_first)
@@ -154,27 +172,30 @@ class Job:
         return self.summary()
 
     def measure(
-        self, span_deg: Span | None = None, *, averages: int = 1, **analysis: Any
+        self,
+        span_deg: Span | None = None,
+        *,
+        averages: int = 1,
+        one_cut: bool = False,
+        flip: bool | None = None,
+        **analysis: Any,
     ) -> PhaseCenter:
-        """One scan. `analysis` overrides the configuration with `find_phase_center` keywords."""
+        """One scan. `analysis` overrides the configuration with `find_phase_center` keywords.
+
+        With a roll axis it is a round of cuts, unless `one_cut`; `flip` overrides `roll.flip`.
+        """
         with self.step():
-            if span_deg:
-                check_span(self.config, span_deg, "span_deg", self.rig.table.limits)
-            request = self._request(span_deg)
-            request = replace(
-                request,
-                options=replace(request.options, **analysis),
-                averages=averages,
-                may_gate=request.may_gate and "gate" not in analysis,
-            )
+            request = self._measuring(span_deg, averages, analysis)
             result: PhaseCenter
-            if self.config.roll:
-                rolling = self._roll(request)
+            if self.config.roll and not one_cut:
+                rolling = self._roll(request, flip)
                 self.begin(rolling.expected_round_s())
                 result = rolling.measure(averages).result()
             else:
+                self.latest = self.scanner
                 self.begin(self.scanner.expected_time_s(request))
                 result = self.scanner.scan(request)
+                check_turning(self.scanner.seen.pattern, self.rig)
         self.ending = Ending("measured", "Measured.")
         if not result.trusted:
             self.ending = Ending("untrusted", "The result cannot be trusted: see its warnings.")
@@ -203,10 +224,10 @@ class Job:
             self._warnings.append(event.text)
 
     def summary(self) -> Alignment:
-        result = self._rolling.result if self._rolling else self.scanner.result
+        result = self.latest.result
         return Alignment(
             **vars(self.ending),
-            scans=len(self.scanner.finished),
+            scans=len(self.scanner.finished) + self.passes,
             moves=self.stage.moves,
             tolerance_mm=self.tolerance_mm,
             chamber_time_s=self.context.now(),
@@ -252,16 +273,32 @@ class Job:
         assert self._resumed is not None
         return self._resumed.observation(number)
 
-    def _roll(self, request: ScanRequest) -> Rolling:
+    def _measuring(
+        self, span_deg: Span | None, averages: int, analysis: dict[str, Any]
+    ) -> ScanRequest:
+        if span_deg:
+            check_span(self.config, span_deg, "span_deg", self.rig.table.limits)
+        request = self._request(span_deg)
+        return replace(
+            request,
+            options=replace(request.options, **analysis),
+            averages=averages,
+            may_gate=request.may_gate and "gate" not in analysis,
+        )
+
+    def _cuts(self, request: ScanRequest, flip: bool | None = None) -> Rolling:
         """Refuses cuts that could not fix the point. Nothing moves."""
 
         def keep(scans: range, result: PhaseCenter) -> None:
             self._rounds.append({"scans": list(scans), "result": result.to_dict()})
             self.add_fact("cuts", {"version": 1, "rounds": self._rounds})
 
-        self._rolling = Rolling(self.config, self.context, self.rig, self.scanner, request, keep)
+        return Rolling(self.config, self.context, self.rig, self.scanner, request, keep, flip)
+
+    def _roll(self, request: ScanRequest, flip: bool | None = None) -> Rolling:
+        self.latest = self.rolling = self._cuts(request, flip)
         self.add_fact("cuts", {"version": 1, "rounds": self._rounds})
-        return self._rolling
+        return self.rolling
 
     def _loop(self) -> Loop:
         resumed, scans = self._resumed, self.scanner.finished

@@ -55,21 +55,16 @@ def finished_alignment(run: Run, config: Config | None = None) -> Alignment | No
             f"{run.folder} is a run of {run.facts['job']!r}, and only align, measure and "
             "pattern resume. Start it again."
         )
-    if run.facts["job"] == "pattern" and "grid" not in run.facts:
+    if run.facts["job"] == "pattern" and not run.is_pattern:
         raise InputError(f"{run.folder} ended before its pattern had begun. Start it again.")
     # A pattern is of one state of the rig, so other settings have nothing to add to it.
-    pattern = run.pattern() if run.facts["job"] == "pattern" and run.scans else None
-    changed = pattern is None and config not in (None, stored_config(run))
+    is_pattern = run.facts["job"] == "pattern"
+    changed = not is_pattern and config not in (None, stored_config(run))
     if run.outcome not in ("converged", "measured") or changed:
-        if run.config.get("roll") and run.facts["job"] == "pattern":
-            raise InputError(
-                f"{run.folder} is a pattern on a rig with a roll axis, which cannot be resumed. "
-                "Take it again."
-            )
         return None
-    return Alignment.from_dict(
-        run.attempts[-1]["summary"] | {"run": run.folder, "pattern": pattern}
-    )
+    found: dict[str, object] = {"run": run.folder, "pattern": run.pattern() if is_pattern else None}
+    found["measurement"] = run.cuts() if run.has_passes else None
+    return Alignment.from_dict(run.attempts[-1]["summary"] | found)
 
 
 def stored_config(run: Run, overrides: Overrides = ()) -> Config:

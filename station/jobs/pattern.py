@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from dataclasses import dataclass, replace
-from numbers import Real
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,20 +12,22 @@ import numpy as np
 from station.analysis import Figure
 from station.analysis.center import estimate_center, nearest_row
 from station.analysis.cut import FEWEST_ANGLES
-from station.analysis.figures import Ceiling, level_figures
+from station.analysis.figures import level_figures, plain
 from station.analysis.grid import on_grid
-from station.analysis.peak import peak_levels
+from station.analysis.peak import Peaks, peak_levels
 from station.hardware.events import ScanFinished, ScanStarted
 from station.jobs.calibration import Calibration, Gain
 from station.jobs.cut_checks import check_scans, check_turning, pass_mismatch
+from station.jobs.grid import Grid
+from station.jobs.head import Head
 from station.jobs.job import Job
 from station.model.errors import InputError, StationError
 from station.model.estimate import Estimate, Flag, Scan
 from station.model.kinematics import ROLL
 from station.model.options import AnalysisOptions
-from station.model.pattern import Pattern
+from station.model.pattern import FloatArray, Pattern
 from station.model.result import PhaseCenter
-from station.model.scan_plan import Pace, Span
+from station.model.scan_plan import Span
 from station.model.summary import Ending
 from station.runs import Run
 from station.runs.joining import joined
@@ -36,20 +37,10 @@ from station.scanning.executor import Executor
 from station.scanning.planner import ScanRequest
 from station.scanning.scanner import planner_for
 
-#: Degrees between angles, by default: for a motor, and for a table that is turned by hand.
-_STEP_DEG, _HAND_STEP_DEG = 1.0, 5.0
-#: As for `scan.step_deg`.
-_FINEST_DEG, _COARSEST_DEG = 0.01, 45.0
 #: A resumed cut measures this much again, to match its phase and check its level.
 _OVERLAP_DEG = 10.0
 #: Beyond this, in dB, the antenna's distance from the axis shows in its gain off the beam.
 _OFF_AXIS_DB = 0.05
-
-
-@dataclass(frozen=True)
-class Grid:
-    span_deg: Span
-    step_deg: float
 
 
 class _Cut(NamedTuple):
@@ -57,37 +48,6 @@ class _Cut(NamedTuple):
     samples: Pattern
     result: PhaseCenter
     last_scan: Pattern
-
-
-def chosen_grid(job: Job, span_deg: Span | None, step_deg: float | None) -> Grid:
-    """By default a whole turn, or as much of one as the cables allow."""
-    table = job.rig.table
-    finest_deg = max(_FINEST_DEG, table.info.resolution)
-    if step_deg is None:
-        step_deg = max(_HAND_STEP_DEG if table.info.manual else _STEP_DEG, finest_deg)
-    if not _is_number(step_deg) or not finest_deg <= step_deg <= _COARSEST_DEG:
-        raise InputError(
-            f"The step is {step_deg!r}. Give {finest_deg:g}° to {_COARSEST_DEG:g}° for this table."
-        )
-    if span_deg is None:
-        low, high = planner_for(job.config, job.rig).whole_turn(0.0)
-        span_deg = table.clipped(step_deg * math.ceil(low / step_deg - 1e-9)), high
-    if np.shape(span_deg) != (2,) or not all(map(_is_number, span_deg)):
-        raise InputError(f"The span is {span_deg!r}. Give two angles, such as (-90, 90).")
-    (low, high), (first, last) = sorted(map(float, span_deg)), table.limits
-    stated = f"The span from {low:g}° to {high:g}°"
-    if low < first or high > last:
-        raise InputError(
-            f"{stated} must lie within the cable limits, turntable.limits_deg = "
-            f"[{first:g}, {last:g}]. Narrow it."
-        )
-    steps = math.floor((high - low) / step_deg + 1e-6)
-    if steps + 1 < FEWEST_ANGLES:
-        raise InputError(
-            f"{stated} holds too few angles at steps of {step_deg:g}°: {FEWEST_ANGLES} are "
-            "needed. Widen the span or lower the step."
-        )
-    return Grid((low, min(round(low + steps * step_deg, 9), high)), float(step_deg))
 
 
 def take_pattern(job: Job, grid: Grid, calibration: Calibration | None, *, dry_run: bool) -> None:
@@ -100,7 +60,7 @@ def take_pattern(job: Job, grid: Grid, calibration: Calibration | None, *, dry_r
             job.context.notice(text, warning=True)
         job.add_fact("grid", {"span_deg": list(grid.span_deg), "step_deg": grid.step_deg})
         job.add_fact("calibration", calibration and calibration.model_dump())
-        _store_gain(job, gain and gain.offset_db)
+        store_gain(job, gain and gain.offset_db)
         job.begin(_expected_s(job, grid, grid.span_deg))
         _conclude(job, grid, gain, _scan(job, grid, grid.span_deg, []))
 
@@ -117,45 +77,54 @@ def resume_pattern(job: Job, run: Run, *, homing: bool) -> None:
             job.begin(0.0)
             _conclude(job, grid, gain, _Cut(run.samples(), run.analyze(), run.samples(1)))
             return
-        earlier, stage_mm = _earlier_scans(run)
+        earlier, stood = _earlier_scans(run)
         check_scans(earlier, grid.span_deg, grid.step_deg)
         for scan in earlier:
             check_turning(scan, job.rig)
-        if not homing and (moved := _displaced(job, stage_mm)):
-            flags = " ".join(f"--{name[-1]} {mm:g}" for name, mm in moved.items())
-            raise InputError(
-                "The stage has moved since this pattern was broken off. Put it back with "
-                f"`station move CONFIG {flags}`, or take the pattern again."
-            )
         span_deg = _left_to_scan(grid, earlier)
-        job.begin(_expected_s(job, grid, span_deg))
-        if moved := _displaced(job, stage_mm):
-            job.context.notice("The stage goes back to where it stood before the break.")
-            job.stage.finish(moved)
+        go_on_where_it_stood(job, stood, _expected_s(job, grid, span_deg), homing=homing)
         _conclude(job, grid, gain, _scan(job, grid, span_deg, earlier))
 
 
-def _is_number(given: object) -> bool:
-    return isinstance(given, Real) and not isinstance(given, bool) and math.isfinite(given)
+def go_on_where_it_stood(
+    job: Job, stood: Mapping[str, float], expected_s: float, *, homing: bool
+) -> None:
+    """Begins a resumed pattern, for which the axes in `stood` must be at those readings again."""
+
+    def displaced() -> dict[str, float]:
+        movers = job.rig.movers
+        return {
+            n: at
+            for n, at in stood.items()
+            if abs(movers[n].position - at) > 2 * movers[n].tolerance
+        }
+
+    if not homing and (moved := displaced()):
+        flags = " ".join(f"--{name.rpartition('.')[2]} {at:g}" for name, at in moved.items())
+        raise InputError(
+            f"The {next(iter(moved)).partition('.')[0]} has moved since this pattern was broken "
+            f"off. Put it back with `station move CONFIG {flags}`, or take the pattern again."
+        )
+    job.begin(expected_s)
+    if moved := displaced():
+        job.context.notice(f"Back to where it stood before the break: {', '.join(moved)}.")
+        if stage_mm := {name: at for name, at in moved.items() if name in job.rig.stage}:
+            job.stage.finish(stage_mm)
+        for name in moved.keys() - stage_mm.keys():
+            Head(job.config, job.context, job.rig).turn(
+                job.rig.movers[name], moved[name], from_one_side=True
+            )
 
 
 def _earlier_scans(run: Run) -> tuple[list[Pattern], dict[str, float]]:
-    """Also where the stage stood for them."""
-    scans, stage_mm = [], {}
+    """Also where the other axes stood for them."""
+    scans, stood = [], {}
     for record in map(run.record, run.part_scans):
         # One may have broken off before its first usable sweep.
         with contextlib.suppress(InputError):
             scans.append(CorrectedScan(record).pattern)
-            stage_mm = dict(record.sweeps[0].positions)
-    return scans, stage_mm
-
-
-def _displaced(job: Job, stage_mm: dict[str, float]) -> dict[str, float]:
-    return {
-        name: stage_mm[name]
-        for name, mover in job.rig.stage.items()
-        if name in stage_mm and abs(mover.position - stage_mm[name]) > 2 * mover.tolerance
-    }
+            stood = dict(record.sweeps[0].positions)
+    return scans, stood
 
 
 def _left_to_scan(grid: Grid, earlier: list[Pattern]) -> Span:
@@ -170,36 +139,14 @@ def _left_to_scan(grid: Grid, earlier: list[Pattern]) -> Span:
     return low + first * step_deg, min(low + last * step_deg, high)
 
 
-def _pace(job: Job, grid: Grid) -> Pace:
-    """In motion, no coarser than the phase needs. At rest, exactly on the grid."""
-    planner = planner_for(job.config, job.rig)
-
-    def at(step_deg: float | None) -> Pace:
-        settings = planner.settings.model_copy(update={"step_deg": step_deg})
-        return replace(planner, settings=settings).pace(None)
-
-    pace = at(min(grid.step_deg, at(None).step_deg))
-    return pace if pace.speed else replace(pace, step_deg=grid.step_deg)
-
-
-def _options(job: Job, grid: Grid) -> AnalysisOptions:
-    """A beam or sector that was configured for alignments must not stand in a pattern's way."""
-    options, (low, high) = replace(job.config.analysis_options(), beam_deg=None), grid.span_deg
-    if (sector_deg := options.fixed_sector_deg) and not grid.step_deg < sector_deg <= (
-        high - low
-    ) / 2:
-        return replace(options, sector_deg=None, method="fit")
-    return options
-
-
 def _expected_s(job: Job, grid: Grid, span_deg: Span) -> float:
-    request, here = ScanRequest(_options(job, grid), span_deg), job.rig.table.position
-    return planner_for(job.config, job.rig).expected_s(request, _pace(job, grid), here, False)
+    request, here = ScanRequest(grid.options(job), span_deg), job.rig.table.position
+    return planner_for(job.config, job.rig).expected_s(request, grid.pace(job), here, False)
 
 
 def _scan(job: Job, grid: Grid, span_deg: Span, earlier: list[Pattern]) -> _Cut:
     context, rig, scanner = job.context, job.rig, job.scanner
-    planner, pace, options = planner_for(job.config, rig), _pace(job, grid), _options(job, grid)
+    planner, pace, options = planner_for(job.config, rig), grid.pace(job), grid.options(job)
     number = len(scanner.finished) + 1
     context.events.emit(ScanStarted(number, pace.mode, 1, context.now()))
     context.expect("taking the pattern", _expected_s(job, grid, span_deg))
@@ -245,28 +192,48 @@ def _conclude(job: Job, grid: Grid, gain: Gain | None, cut: _Cut) -> None:
     pattern, figures = on_grid(samples, grid.span_deg, grid.step_deg), level_figures(result)
     for warning in (*pattern.warnings, *_doubts(result)):
         job.context.notice(warning, warning=True)
-    by_frequency: dict[str, list[Any]] | None = None
-    if gain:
-        peaks = peak_levels(result)
-        gains = gain.figures(peaks)
+    gains = gain and note_gain(job, gain, peak_levels(result), result, grid.span_deg)
+    if gains:
         figures["gain_dbi"] = gains[nearest_row(pattern.frequencies_hz, result.frequency_hz)]
-        by_frequency = {
-            "frequencies_hz": pattern.frequencies_hz.tolist(),
-            "gain_dbi": [each.value for each in gains],
-        }
-        _store_gain(job, gain.offset_db + peaks.distance_db)
-        range_mm = 1000 * (result.range_m or math.inf)
-        off_axis_db = 20 * math.log10(1 + 2 * result.magnitude_mm / range_mm)
-        if result.trusted and off_axis_db > _OFF_AXIS_DB:
-            job.context.notice(
-                f"The antenna stands {result.magnitude_mm:.0f} mm off the axis. Its peak gain "
-                f"allows for that, but other angles may be out by {off_axis_db:.2f} dB. Align it.",
-                warning=True,
-            )
-    plain = {name: _plain(figure) for name, figure in figures.items()}
     mismatch = pass_mismatch(last_scan)
     outcome = ("untrusted", mismatch) if mismatch else ("measured", "Measured.")
-    job.ending = Ending(*outcome, figures=plain, gain=by_frequency, pattern=pattern)
+    job.ending = Ending(
+        *outcome,
+        figures={name: plain(figure) for name, figure in figures.items()},
+        gain=gain_by_frequency(pattern.frequencies_hz, gains),
+        pattern=pattern,
+    )
+
+
+def note_gain(
+    job: Job, gain: Gain, peaks: Peaks, result: PhaseCenter, span_deg: Span
+) -> list[Figure]:
+    """The peak's gain at each frequency. Stores what turns a level into gain, and any doubt."""
+    store_gain(job, gain.offset_db + peaks.distance_db)
+    range_mm = 1000 * (result.range_m or math.inf)
+    off_axis_db = 20 * math.log10(1 + 2 * result.magnitude_mm / range_mm)
+    if result.trusted and off_axis_db > _OFF_AXIS_DB:
+        job.context.notice(
+            f"The antenna stands {result.magnitude_mm:.0f} mm off the axis. Its peak gain "
+            f"allows for that, but other angles may be out by {off_axis_db:.2f} dB. Align it.",
+            warning=True,
+        )
+    low, high = span_deg
+    if high - low < 360 and not low <= 360 * round((low + high) / 720) <= high:
+        job.context.notice(
+            f"The span from {low:g}° to {high:g}° leaves out 0°. Unless the antenna faces into it, "
+            "the gain and the other figures are those of a side or back lobe.",
+            warning=True,
+        )
+    return gain.figures(peaks)
+
+
+def gain_by_frequency(
+    frequencies_hz: FloatArray, gains: list[Figure] | None
+) -> dict[str, list[Any]] | None:
+    if not gains:
+        return None
+    return {"frequencies_hz": frequencies_hz.tolist(), "gain_dbi": [each.value for each in gains]}
 
 
 def _doubts(result: PhaseCenter) -> list[str]:
@@ -281,11 +248,7 @@ def _doubts(result: PhaseCenter) -> list[str]:
     ]
 
 
-def _store_gain(job: Job, gain_db: Any) -> None:
+def store_gain(job: Job, gain_db: Any) -> None:
     """Exports and the report add it to the levels, if every frequency has one."""
     whole = gain_db is not None and np.isfinite(gain_db).all()
     job.add_fact("gain_db", gain_db.tolist() if whole else None)
-
-
-def _plain(figure: Figure) -> dict[str, Any]:
-    return figure._asdict() | ({"at_most": figure.at_most} if isinstance(figure, Ceiling) else {})

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -11,13 +12,14 @@ from station.alignment.cuts import SAME_LEVEL_DB, Cut, check_plan, joined, plan_
 from station.alignment.decide_3d import Round, Rules, centering_slides
 from station.config import Config
 from station.hardware.context import Context
-from station.hardware.mover import Mover
+from station.hardware.events import RoundFinished
 from station.hardware.rig import Rig
+from station.jobs.cut_checks import check_turning
+from station.jobs.head import Head
 from station.jobs.stage import Stage
 from station.model.errors import InputError, StationError
 from station.model.estimate import Flag
 from station.model.kinematics import PROBE, ROLL
-from station.model.pattern import ComplexArray
 from station.model.result_3d import Estimate3D, PhaseCenter3D
 from station.model.summary import Ending
 from station.scanning.agreement import disagreement
@@ -28,9 +30,6 @@ _TYPICAL_MOVE_S = 6.0
 #: Degrees by which a cut reaches past the cone: for the beam's direction, and for the table's
 #: zero where the cone is held on the roll axis.
 _MARGIN_DEG, _ZERO_MARGIN_DEG = 0.3, 1.5
-#: A turn changes the signal least if it carries a linear antenna across its best match. It must
-#: show this share of that change, but need not show more than this share of the signal.
-_OF_LEAST_CHANGE, _PLAIN_CHANGE = 0.7, 0.2
 #: Two flip tests of a sound table differ by less than a room's echoes and their noise can make.
 _ZERO_BY_ECHOES_DEG, _ZERO_SIGMAS = 0.5, 4.0
 
@@ -49,13 +48,14 @@ class Rolling:
         scanner: Scanner,
         request: ScanRequest,
         keep: Callable[[range, PhaseCenter3D], None],
+        flip: bool | None = None,
     ) -> None:
-        self._keep = keep
+        self._keep, self._head = keep, Head(config, context, rig)
         self._config, self._context, self._rig, self._scanner = config, context, rig, scanner
         self._roll, self._probe = rig.movers[ROLL], rig.movers.get(PROBE)
         self._request, self._options = request, request.options
         probe_limits = self._probe.limits if self._probe else None
-        self.cuts = plan_cuts(config, self._roll.limits, probe_limits, request.options)
+        self.cuts = plan_cuts(config, self._roll.limits, probe_limits, request.options, flip)
         step_deg = planner_for(config, rig).pace(request.options.sector_deg).step_deg
         check_plan(self.cuts, request.span_deg or rig.table.limits, step_deg, request.options)
         self._rounds: list[Round] = []
@@ -104,20 +104,27 @@ class Rolling:
             order.reverse()
         for done, index in enumerate(order):
             self._context.expect("turning the roll", self._left_s(done) + later_s)
-            self._turn(self._roll, rolls[index], prove=done > 0)
-            if self._probe and self.cuts.probes_deg:
-                self._turn(self._probe, self.cuts.probes_deg[index], prove=done > 0)
+            self._turn(index, prove=done > 0)
             self._cut(index, averages, self._left_s(done + 1) + later_s)
+        self._rig.receiver.crossed = False
         return self._conclude([self._latest[index] for index in sorted(order)], averages)
+
+    def at_frequencies(self) -> Callable[[int], PhaseCenter3D]:
+        """Gives the last round's point at any row of the sweep, when it is asked for."""
+        cuts, plan = [cut for _, cut in sorted(self._latest.items())], self.cuts
+        # The cuts reach no further than the cone that was found.
+        options = self._options
+        return cache(lambda row: joined([cut.at(row) for cut in cuts], plan, options).result())
 
     def _conclude(self, cuts: list[Cut], averages: int) -> Estimate3D:
         uneven_db = float(np.ptp([cut.crossing_db for cut in cuts]))
         uneven = uneven_db > SAME_LEVEL_DB
-        if uneven and self._probe and all(cut.seen.estimate.trusted for cut in cuts):
+        if uneven and self.cuts.probes_deg and all(cut.seen.estimate.trusted for cut in cuts):
             raise StationError(
                 f"The cuts differ by {uneven_db:.1f} dB where they cross, so the probe has not "
                 "followed the roll. Check that their polarizations match when both read 0°, "
-                "probe.reversed, and that neither has slipped."
+                f"{'probe.reversed' if self._probe else 'that its two ports read alike'}, and that "
+                "nothing has slipped."
             )
         try:
             with self._context.spending("computing"):
@@ -133,10 +140,11 @@ class Rolling:
         cut_off = not found.trusted and found.has(Flag.BEAM_CUT_OFF)
         self._sector_deg = self._options.sector_deg or (None if cut_off else found.sector_deg)
         # Two planes cannot tell a circular antenna from a linear one between them.
-        one_plane = not self._probe and (uneven or len(found.planes) < 3)
+        one_plane = not self.cuts.probes_deg and (uneven or len(found.planes) < 3)
         self._rounds.append(Round(found, self._rig.stage_positions(), averages, one_plane))
         self.result, last = found.result(), len(self._scanner.finished)
         self._keep(range(last - len(cuts) + 1, last + 1), self.result)
+        self._context.events.emit(RoundFinished(self.result, self._context.now()))
         point = "x {:+z.2f} mm, y {:+z.2f} mm, z {:+z.2f} mm".format(*found.point_mm)
         doubt = "" if found.trusted else " (not trusted)"
         self._context.notice(f"Together: {point}, ± {found.u_mm:.2f} mm{doubt}")
@@ -163,8 +171,11 @@ class Rolling:
             f"Scan {number} is the cut at a roll of {roll_deg:z.0f}°, in its plane."
         )
         # Cuts at other rolls differ by right, so the scanner holds this one against none.
-        request = replace(self._cut_request(index), averages=averages, same_since=number - 1)
+        request = replace(
+            self._cut_request(index), averages=averages, same_since=number - 1, brief=True
+        )
         scanner.scan(request, lambda _: later_s)
+        check_turning(scanner.seen.pattern, self._rig)
         found = scanner.finished[-1].estimate
         self._latest[index] = cut = Cut(roll_deg, replace(scanner.seen, estimate=found))
         if not found.trusted:
@@ -183,6 +194,19 @@ class Rolling:
                 "cable has been changed."
             )
 
+    def _turn(self, index: int, *, prove: bool) -> None:
+        """Play matters little: it turns the offset, which is small by the last round."""
+        head, roll_deg, probes = self._head, self.cuts.rolls_deg[index], self.cuts.probes_deg
+        if self._probe and probes and prove:
+            snr_db = self._scanner.finished[-1].estimate.snr_db or 0.0
+            head.turn_both_with_proof(roll_deg, probes[index], snr_db)
+            return
+        (head.turn_with_proof if prove else head.turn)(self._roll, roll_deg)
+        if self._probe and probes:
+            head.turn(self._probe, probes[index])
+        elif probes:
+            self._rig.receiver.crossed = probes[index] != 0
+
     def _cut_request(self, index: int) -> ScanRequest:
         """Until the cone is known, it follows the main lobe."""
         request, roll = self._request, math.radians(self.cuts.rolls_deg[index])
@@ -198,39 +222,6 @@ class Rolling:
             offset_mm=complex(x, y * math.cos(roll) + z * math.sin(roll)),
         )
 
-    def _turn(self, mover: Mover, to_deg: float, *, prove: bool) -> None:
-        """A motor without power keeps its count, and cuts that were all in one plane would read
-        as centered. So between cuts, the signal has to show the turn of the polarization."""
-        from_deg = mover.position
-        if not prove or mover.info.manual or mover.is_at(to_deg):
-            self._go(mover, to_deg)
-            return
-        half = math.radians(to_deg - from_deg) / 2
-        least = min(_OF_LEAST_CHANGE * (1 - math.cos(half)), _PLAIN_CHANGE)
-        before = self._sweep()
-        self._go(mover, to_deg)
-        if _change(before, after := self._sweep()) >= least:
-            return
-        self._go(mover, (from_deg + to_deg) / 2)
-        if _change(after, self._sweep()) < least:
-            mover.reference.doubt_steps("may have slipped, to judge by a scan", anywhere=True)
-            raise StationError(
-                f"The signal did not change as the {mover.name} turned from {from_deg:z.0f}° to "
-                f"{to_deg:z.0f}°, so it has not moved. Check its motor's power and coupling."
-            )
-        self._go(mover, to_deg)
-
-    def _go(self, mover: Mover, to_deg: float) -> None:
-        if not mover.is_at(to_deg):
-            with self._context.spending(f"turning the {mover.name}"):
-                # Play matters little: it turns the offset, which is small by the last round.
-                mover.move(to_deg)
-                self._context.sleep(self._config.scan.settle_s)
-
-    def _sweep(self) -> ComplexArray:
-        with self._context.spending("sweeping"):
-            return self._rig.receiver.sweep_at_rest().values
-
     def _left_s(self, done: int) -> float:
         """The rest of a round, after so many of its cuts."""
         cuts, one_s = self.cuts, self._scanner.expected_time_s(self._request, from_edge=True)
@@ -240,9 +231,3 @@ class Rolling:
                 turns = list(pairwise(angles))[max(done - 1, 0) :]
                 left_s += sum(mover.duration_s(after - before) for before, after in turns)
         return left_s
-
-
-def _change(first: ComplexArray, second: ComplexArray) -> float:
-    """Between two sweeps, as a share of the stronger. Noise averages out over frequency."""
-    weaker, stronger = sorted((first, second), key=lambda sweep: float(np.linalg.norm(sweep)))
-    return float(abs(1 - np.vdot(stronger, weaker) / (np.vdot(stronger, stronger) or 1.0)))

@@ -59,7 +59,8 @@ class Stage:
                 if self.confirm(f"Move {places}? [y/N]").strip().lower() not in ("y", "yes"):
                     raise Stopped("Stopped: the move was declined.")
         self.moves += 1
-        self._context.events.emit(MoveStarted(move.shift_mm, move.targets_mm, self._context.now()))
+        shift_mm = move.in_space_mm if self._config.roll and move.z_mm else move.shift_mm
+        self._context.events.emit(MoveStarted(shift_mm, move.targets_mm, self._context.now()))
         self.finish(move.targets_mm, later_s)
 
     def finish(self, targets_mm: Mapping[str, float], later_s: float = 0.0) -> None:

@@ -16,6 +16,7 @@ from station.config import Config
 from station.hardware import events
 from station.model.errors import InputError
 from station.model.result import PhaseCenter
+from station.model.result_3d import PhaseCenter3D
 from station.model.units import format_duration
 from station.report import figure as draw
 from station.report import words
@@ -24,6 +25,7 @@ from station.report.contents import Studied
 from station.report.figure import Plot
 from station.report.pattern_plots import phase_plot, polar_plot
 from station.report.plots import drawn, result_plots, tried
+from station.report.rolled import rolled_plots
 from station.report.scan_view import Curve
 from station.report.top_view import Track
 from station.runs import open_run
@@ -52,6 +54,9 @@ class Board:
         self._growing: tuple[int, list[_Sample]] = (0, [])
         self._scans: list[events.ScanFinished] = []
         self._scans_before_move = -1
+        #: With a roll axis: the latest point in space, and how many scans there were by then.
+        self._round: tuple[PhaseCenter3D, int] | None = None
+        self._round_plots: tuple[int, dict[str, Plot]] = (0, {})
         #: The shift that the operator has been asked to make, until it is confirmed.
         self._by_hand = ""
         # Only browsers' requests take this lock, or touch what follows it.
@@ -91,15 +96,19 @@ class Board:
                 self._lines.append((text, warning))
             case events.ScanStarted(number):
                 self._growing = (number, [])
+            case events.PassFinished(number):
+                self._lines.append((f"Pass {number} is stored.", False))
             case events.ScanFinished(number, result):
                 self._scans.append(event)
                 x, y = words.coordinates(result)
                 doubt = "" if result.trusted else "; not to be trusted"
                 self._lines.append((f"Scan {number}: x {x} mm, y {y} mm{doubt}", bool(doubt)))
                 self._lines.extend((text, True) for text in result.warnings)
-            case events.MoveStarted((x_mm, y_mm, *_), targets_mm):
+            case events.RoundFinished(point):
+                self._round = point, len(self._scans)
+            case events.MoveStarted(shift_mm, targets_mm):
                 self._scans_before_move = len(self._scans)
-                shift = words.shift(x_mm, y_mm)
+                shift = words.shift(*shift_mm)
                 self._by_hand = "" if targets_mm else shift
                 self._lines.append((f"Move{'' if targets_mm else ' by hand'}: {shift}", False))
             case events.MoveFinished():
@@ -119,20 +128,26 @@ class Board:
             tolerance_mm = None if measuring else self._tolerance_mm
             shown = self._study(scans)
             plots = self._pattern_plots(shown, finished=max(results, default=0))
-            if results and scans_drawn != str(len(results)):
+            which, count = f"Scan {max(results, default=0)}", len(scans)
+            if self._config.roll:
+                # One cut is no result there.
+                (last, count), which = self._round or (None, 0), "The last round of cuts"
+                plots |= self._rolled_plots(count, tolerance_mm)
+            elif results and scans_drawn != str(len(results)):
                 track = Track(results, tolerance_mm, self._config.turntable.positive_turn)
                 compared = [s if isinstance(s, str) else s.comparison for s in shown]
                 plots |= result_plots(track, compared or ["After the next scan."])
             note = ""
             if last:
-                note = f"Scan {max(results)}, by the {words.definition(last)}. "
+                note = f"{which}, by the {words.definition(last)}. "
                 note += "± is the standard uncertainty." if last.trusted else "NOT TO BE TRUSTED."
-                note += " Measured before the move." * (self._scans_before_move == len(scans))
+                note += " Measured before the move." * (self._scans_before_move >= count)
                 note = " ".join(
                     filter(None, (note, words.not_covered(last), words.NO_SINGLE_CENTER))
                 )
             return self._status(ended, stopping, last) | {
                 "scans": len(results),
+                "rolls": self._config.roll is not None,
                 "offset": words.offset_tiles(last, tolerance_mm) if last else [],
                 "offset_note": note,
                 "budget": asdict(budget_table(last)) if last and last.budget else None,
@@ -184,6 +199,14 @@ class Board:
                 if len(run.attempts) > 1:
                     self._resumed = {scan.number: scan.result for scan in run.scans}
         return self._resumed or {}
+
+    def _rolled_plots(self, scans: int, tolerance_mm: float | None) -> dict[str, Plot]:
+        """From the stored run, which has a round before it is announced."""
+        if self._started and scans != self._round_plots[0]:
+            folder = self._started.folder
+            plots = tried(lambda: rolled_plots(open_run(folder), tolerance_mm))
+            self._round_plots = scans, {} if isinstance(plots, str) else plots
+        return self._round_plots[1]
 
     def _study(self, scans: list[events.ScanFinished]) -> list[Studied | str]:
         """The first scan and the latest, each worked on once."""

@@ -1,13 +1,14 @@
 """Samples of the field with where every axis stood, whether from a scan or a file."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
+from station.model.doubts import geometry_doubt
 from station.model.kinematics import ROLL, TABLE
-from station.model.pattern import ComplexArray, FloatArray, Pattern
+from station.model.pattern import BoolArray, ComplexArray, FloatArray, Pattern
 
 #: The channel that holds the transmission from the probe.
 MAIN_CHANNEL = "main"
@@ -51,3 +52,57 @@ class Measurement:
         """One channel against the table's angle."""
         values = self.values[self.channels.index(channel)]
         return Pattern(self.readings[TABLE], self.frequencies_hz, values)
+
+
+@dataclass(frozen=True, eq=False)
+class CutSet:
+    """Cuts at the same angles of the table, as a pattern of several gives them."""
+
+    rolls_deg: FloatArray
+    angles_deg: FloatArray
+    frequencies_hz: FloatArray
+    #: [roll, polarization, frequency, angle]: E_theta and E_phi, or the one that was measured.
+    values: ComplexArray
+    warnings: tuple[str, ...] = ()
+    #: Whether the phase between the two is the antenna's own, and not the rig's.
+    coherent: bool = True
+
+    @property
+    def has_both(self) -> bool:
+        return len(self.values[0]) == 2
+
+    def pattern(self, values: ComplexArray) -> Pattern:
+        return Pattern(self.angles_deg, self.frequencies_hz, values, warnings=self.warnings)
+
+    def at_angles(self, columns: slice | BoolArray) -> Self:
+        return replace(self, angles_deg=self.angles_deg[columns], values=self.values[..., columns])
+
+    def halves_joined(self) -> Self:
+        """Cuts that end on the roll axis, each with that 180° of roll further as its other half."""
+        angles, count = self.angles_deg, self.rolls_deg.size // 2
+        apart = self.rolls_deg[count:] - self.rolls_deg[: self.rolls_deg.size - count]
+        if angles[0] * angles[-1] or self.rolls_deg.size % 2 or not np.allclose(apart, 180):
+            return self
+        # Beyond the axis, both polarizations point the other way.
+        other = angles != 0
+        joined = np.concatenate([self.values[:count], -self.values[count:][..., other]], axis=-1)
+        angles = np.append(angles, -angles[other])
+        order = np.argsort(angles)
+        return replace(
+            self,
+            rolls_deg=self.rolls_deg[:count],
+            angles_deg=angles[order],
+            values=joined[..., order],
+        )
+
+    def measurement(self, *, to_fit: bool = False) -> Measurement:
+        """`to_fit` marks it as doubtful where its phases cannot give a point in space."""
+        doubt = geometry_doubt("the phase between its cuts or polarizations is not known.")
+        warnings = self.warnings + (doubt,) * (to_fit and not self.coherent)
+        readings = {
+            TABLE: np.tile(self.angles_deg, self.rolls_deg.size),
+            ROLL: np.repeat(self.rolls_deg, self.angles_deg.size),
+        }
+        channels = (MAIN_CHANNEL, CROSS_CHANNEL)[: self.values.shape[1]]
+        values = np.concatenate(list(self.values), axis=-1)
+        return Measurement(readings, self.frequencies_hz, values, channels, warnings=warnings)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from station.model import views
+from station.model.measurement import Measurement
 from station.model.outcomes import exit_code_of
 from station.model.pattern import Pattern
 from station.model.result import PhaseCenter
@@ -32,10 +33,14 @@ class _Findings:
     sweep: Pattern | None = field(default=None, compare=False)
     #: A pattern's figures by name, each a `value` and `uncertainty`, or a `reason` and `at_most`.
     figures: dict[str, dict[str, Any]] | None = None
+    #: Of a pattern of several passes: each cut's `roll_deg`, `polarization` and `figures`.
+    cuts: list[dict[str, Any]] | None = None
     #: The peak's realized gain at each swept frequency, as `frequencies_hz` and `gain_dbi`.
     gain: dict[str, list[float | None]] | None = None
     #: A pattern's S21 on its grid. It is too large for the JSON, and the run gives it again.
     pattern: Pattern | None = field(default=None, compare=False)
+    #: All cuts and polarizations of such a pattern. Its `pattern` is the first cut's co-polar part.
+    measurement: Measurement | None = field(default=None, compare=False)
     #: The file that a calibration has written.
     calibration: str | None = None
 
@@ -103,6 +108,7 @@ class Alignment(_Findings):
             "truth": self.truth and dataclasses.asdict(self.truth),
             "sweep": self.sweep and _plain_sweep(self.sweep),
             "pattern": None,
+            "measurement": None,
         }
         optional = {"truth", "serial", "note", *(f.name for f in dataclasses.fields(_Findings))}
         return {k: v for k, v in plain.items() if v is not None or k not in optional}

@@ -120,6 +120,8 @@ def _entry(
     """Also the keywords that would define another source's phase center alike."""
     facts: dict[str, Any] = {}
     if run := open_run(source) if is_run(source) else None:
+        if run.has_passes:
+            run = run.choosing(reading.get("cut"), reading.get("component"))
         pattern, stored, facts = run.samples(), run.analysis_options(), run.facts
         analyze: partial[PhaseCenter] = partial(run.analyze, None)
     else:

@@ -8,10 +8,13 @@ from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
+from station.analysis.cut_set import CutSetAnalysis
 from station.analysis.grid import on_grid
 from station.hardware.events import ScanFinished
+from station.model.options import AnalysisOptions
 from station.model.pattern import Pattern
 from station.model.result import PhaseCenter
+from station.model.summary import Alignment
 from station.report import tables, words
 from station.report.budget import budget_table
 from station.report.cut_plots import Cut, cut_plots
@@ -130,13 +133,16 @@ def run_contents(run: Run) -> Contents:
         tolerance_mm=None if facts["job"] in words.UNALIGNED_JOBS else run.first("tolerance_mm"),
         caveat=_caveat(run),
         dry_run=facts["dry_run"],
-        pattern_first=bool(facts.get("grid")),
+        pattern_first=run.is_pattern and not acceptance,
         configuration_lines=summary.get("configuration_lines", ()),
         settings=tables.settings(run),
     )
-    if (grid := facts.get("grid")) and contents.verdict.message == "Measured.":
-        low, high = grid["span_deg"]
-        said = f"A cut from {low:g}° to {high:g}° in steps of {grid['step_deg']:g}°."
+    if contents.verdict.message == "Measured." and isinstance(
+        grid := tried(lambda: run.grid), dict
+    ):
+        (low, high), count = grid["span_deg"], len(summary.get("cuts", ()))
+        said = f"{count} cuts" if count > 1 else "A cut"
+        said += f" from {low:g}° to {high:g}° in steps of {grid['step_deg']:g}°."
         contents.verdict = replace(contents.verdict, message=said.replace("-", "−"))
     if acceptance:
         # Other runs need not pay for importing the plans' models.
@@ -158,9 +164,32 @@ def run_contents(run: Run) -> Contents:
         contents.tables["scans"] = tried(tables.scans_table, run)
         contents.tables["budget"] = budget_table(run.scans[-1].result)
         _add_scans(contents, run, summary)
-    elif run.part_scans:
+    elif run.part_scans and not run.has_passes:
         _add_part_scan(contents, run)
+    if run.has_passes:
+        _add_cut_set(contents, run, summary)
     return contents
+
+
+def _add_cut_set(contents: Contents, run: Run, summary: Mapping[str, Any]) -> None:
+    from station.report import cut_set
+
+    analysis = tried(lambda: CutSetAnalysis(run.cut_set, AnalysisOptions(**run.analysis_options())))
+    if isinstance(analysis, str):
+        contents.warnings.append(f"The pattern cannot be drawn. {analysis}")
+        return
+    contents.warnings = list(dict.fromkeys([*analysis.measured.warnings, *contents.warnings]))
+    plots = tried(cut_set.cut_set_plots, analysis, run.facts.get("gain_db"))
+    contents.plots |= {"cuts": Plot(None, plots)} if isinstance(plots, str) else plots
+    if cuts := summary.get("cuts"):
+        result = Alignment.from_dict(dict(summary)).result
+        assert result is not None
+        contents.result, contents.tables["budget"] = result, budget_table(result)
+        contents.warnings += [
+            f"Phase center: {text}" for text in result.warnings if text not in contents.warnings
+        ]
+        contents.tables["whole"] = cut_set.whole_table(summary["figures"], cuts)
+        contents.tables["cuts"] = cut_set.cuts_table(cuts, result.frequency_hz)
 
 
 def _add_rounds(
@@ -217,6 +246,8 @@ def _scan_warnings(scans: Sequence[ScanFinished]) -> list[str]:
 
 def _caveat(run: Run) -> str:
     if not run.scans:
+        if run.has_passes:
+            return ""
         if run.outcome == "finished" or (run.facts["job"] == "move" and run.outcome == "measured"):
             return ""
         stored = f"The run holds {words.counted(run.sweep_count, 'sweep')}"
@@ -228,7 +259,7 @@ def _caveat(run: Run) -> str:
         said.append(
             "A move began after the last scan: this is where the phase center stood before it."
         )
-    if run.part_scans and not run.facts.get("grid"):
+    if run.part_scans and not run.is_pattern:
         numbers = " or ".join(map(str, run.part_scans))
         said.append(f"A scan was broken off. `station report RUN --scan {numbers}` shows its part.")
     return " ".join(said)

@@ -17,6 +17,7 @@ Json = dict[str, Any]
 #: These stay apart for color-blind readers, and in gray.
 BEFORE, AFTER, OTHER, GOOD, BAD = "#d9822b", "#1b5fa8", "#8a4fa3", "#1d7a4c", "#b3261e"
 INK, MUTED, GRID, SHADE = "#1c2733", "#66727f", "#e4e8ec", "rgba(27,95,168,0.09)"
+COLORS = AFTER, BEFORE, OTHER, GOOD, MUTED, BAD
 MOST_POINTS = 1200
 
 

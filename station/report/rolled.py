@@ -20,8 +20,6 @@ from station.report.scan_view import Curve
 from station.report.words import Table
 from station.runs import Run
 
-_COLORS = draw.AFTER, draw.BEFORE, draw.OTHER, draw.GOOD, draw.MUTED, draw.BAD
-
 
 def rounds_table(run: Run) -> Table:
     rows = [
@@ -91,7 +89,7 @@ def _over_cone(curves: Sequence[Curve] | str, series: str, title: str) -> Plot:
         return Plot(None, curves)
     data = [
         draw.line(curve.name, curve.angles_deg, getattr(curve, series), color)
-        for curve, color in zip(curves, cycle(_COLORS))
+        for curve, color in zip(curves, cycle(draw.COLORS))
     ]
     figure = draw.figure(data, xaxis=draw.axis("From the roll axis (°)"), yaxis=draw.axis(title))
     return Plot(figure, "The last round's cuts, as seen from the phase center.")

@@ -40,6 +40,14 @@ FIGURE_LABELS = {
     "magnitude_mm": "Off the axis",
     "x_mm": "x",
     "y_mm": "y",
+    "z_mm": "z",
+    "u_z_mm": "Uncertainty of z",
+    "distance_mm": "Off the axes",
+    "astigmatism_mm": "Astigmatism",
+    "beam_elevation_deg": "Beam direction toward z",
+    "table_zero_deg": "Table's zero",
+    "axis_gap_mm": "Gap between the axes",
+    "scatter_z_mm": "Scatter in z",
     "axial_mm": "Offset along the beam",
     "lateral_mm": "Offset across the beam",
     "direction_deg": "Direction of the offset",
@@ -146,8 +154,8 @@ def run_table(run: Run, summary: Mapping[str, Any]) -> Table:
     )
     rows.append(("Sweeps stored", str(run.sweep_count)))
     if truth := summary.get("truth"):
-        x, y = (fixed(truth[key], 3, "+") for key in ("x_mm", "y_mm"))
-        rows.append(("Simulated truth", f"x {x} mm, y {y} mm"))
+        place = (f"{key[0]} {fixed(mm, 3, '+')} mm" for key, mm in truth.items())
+        rows.append(("Simulated truth", ", ".join(place)))
     rows += [("Resumed", moment(attempt["began"])) for attempt in run.attempts[1:]]
     rows.append(("Measured with", f"phase-center-station {run.facts['version']}"))
     return Table(rows)

@@ -95,18 +95,18 @@ def result_verdict(outcome: str, result: PhaseCenter) -> Headline:
         return verdict_of("untrusted", doubt)
     digits = shift_digits(result)
     if isinstance(result, PhaseCenter3D):
-        z = fixed(-result.z_mm, digits, "+")
-        said = f"The correction is {shift(-result.x_mm, -result.y_mm, digits)}, z {z} mm."
-        return verdict_of(outcome, said)
+        correction = shift(-result.x_mm, -result.y_mm, -result.z_mm, digits=digits)
+        return verdict_of(outcome, f"The correction is {correction}.")
     said = f"The phase center is {fixed(result.magnitude_mm, digits)} mm from the axis"
     if result.magnitude_mm <= max(2 * result.u_mm, 0.005):
         return verdict_of(outcome, f"{said}, which cannot be told from zero.")
-    correction = shift(-result.x_mm, -result.y_mm, digits)
+    correction = shift(-result.x_mm, -result.y_mm, digits=digits)
     return verdict_of(outcome, f"{said}. The correction is {correction}.")
 
 
-def shift(x_mm: float, y_mm: float, digits: int = 2) -> str:
-    return f"x {fixed(x_mm, digits, '+')} mm, y {fixed(y_mm, digits, '+')} mm"
+def shift(*shift_mm: float, digits: int = 2) -> str:
+    parts = zip("xyz", shift_mm, strict=False)
+    return ", ".join(f"{name} {fixed(mm, digits, '+')} mm" for name, mm in parts)
 
 
 def shift_digits(result: PhaseCenter) -> int:

@@ -16,6 +16,7 @@ from station.model.units import format_frequency
 from station.runs.batch_table import write_table
 from station.runs.database import reading
 from station.runs.ending import with_ending
+from station.runs.raster import AXIS_SWEEPS, RASTER
 from station.runs.schema import DATABASE
 
 #: What every row has. The figures of a pattern or a plan follow.
@@ -101,13 +102,17 @@ def _run_folders(top: str | Path, closed: Callable[[OSError], None]) -> Iterator
 
 
 def _row(folder: Path, database: sqlite3.Connection) -> Row:
-    stored = database.execute("SELECT key, json FROM facts WHERE key != 'config'")
+    stored = database.execute(
+        "SELECT key, json FROM facts WHERE key NOT IN ('config', ?)", [AXIS_SWEEPS]
+    )
     facts = {key: json.loads(text) for key, text in stored}
     last = database.execute("SELECT began, outcome FROM attempts ORDER BY id DESC LIMIT 1")
     began, outcome = last.fetchone() or (None, None)
     outcome = with_ending(folder, {"began": began, "outcome": outcome})["outcome"]
     plan, result = facts.get("acceptance") or {}, _last_result(database)
-    if "cuts" in facts:
+    if RASTER in facts and not plan:
+        result = _latest(database, "attempts", "summary", json.loads).get("result") or {}
+    elif "cuts" in facts:
         # The last scan is only one cut of the last round.
         result = facts["cuts"]["rounds"][-1]["result"] if facts["cuts"]["rounds"] else {}
     row = {
@@ -122,7 +127,8 @@ def _row(folder: Path, database: sqlite3.Connection) -> Row:
         "plan": plan.get("plan"),
     } | {name: result.get(name) for name in RESULT_COLUMNS}
     row |= {name: result[name] for name in ("z_mm", "u_z_mm") if name in result}
-    return _checked_figures(plan, _pattern_figures(database, row) if "grid" in facts else row)
+    is_pattern = "grid" in facts or RASTER in facts
+    return _checked_figures(plan, _pattern_figures(database, row) if is_pattern else row)
 
 
 def _last_result(database: sqlite3.Connection) -> Row:

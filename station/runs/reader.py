@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import json
 import sqlite3
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from station.analysis import find_phase_center
-from station.analysis.grid import on_grid
+from station.analysis.cut_set import CutSetAnalysis
+from station.analysis.grid import on_grid, on_step
 from station.config import Config
 from station.hardware.events import Reading, ScanFinished, Sweep
 from station.model.errors import InputError
 from station.model.estimate import Estimate, Scan
-from station.model.kinematics import ROLL
-from station.model.measurement import Measurement
+from station.model.kinematics import PROBE, ROLL
+from station.model.measurement import CutSet, Measurement
 from station.model.options import AnalysisOptions, overridden
 from station.model.pattern import Pattern
 from station.model.result import PhaseCenter
@@ -25,9 +28,11 @@ from station.model.result_3d import PhaseCenter3D
 from station.runs.database import reading
 from station.runs.ending import with_ending
 from station.runs.joining import joined
+from station.runs.raster import RASTER, chosen_cut, is_pass, pass_rows, stored_passes
 from station.runs.schema import DATABASE, RESUMABLE_JOBS, TRACE_TYPE
 from station.scanning.agreement import Observation
 from station.scanning.correction import CorrectedScan
+from station.scanning.passes import Passes
 from station.scanning.record import ScanRecord
 
 _JSON_COLUMNS = {"identities", "setup", "undo", "positions", "lost_axes", "summary"}
@@ -52,7 +57,7 @@ def open_run(path: str | Path) -> Run:
         raise InputError(f"{path} is not a run: it holds no {DATABASE}. Give a run's folder.")
     folder = (path if path.is_dir() else path.parent).absolute()
     with reading(folder) as database:
-        tables = {
+        tables: dict[str, Any] = {
             name: _rows(database, f"SELECT * FROM {name} ORDER BY id")
             for name in ("attempts", "scans", "motions", "moves", "notices")
         }
@@ -106,6 +111,8 @@ class Run:
     chamber_time_s: float
     #: How many sweeps each of `scan_rows` holds, by its id.
     sweeps_by_scan: dict[int, int] = field(default_factory=dict)
+    #: Of a pattern of several passes: the cut and the component that `pattern` gives.
+    chosen: tuple[str | None, str | None] = (None, None)
 
     @property
     def outcome(self) -> str | None:
@@ -128,7 +135,42 @@ class Run:
 
     def record(self, scan: int | None = None) -> ScanRecord:
         """The raw data of a scan, counted from 1: by default the last, or the fullest part scan."""
-        row = self._scan_row(scan)
+        return self._record(self._scan_row(scan))
+
+    @property
+    def grid(self) -> dict[str, Any] | None:
+        """A pattern's `span_deg` and `step_deg`."""
+        if self.has_passes:
+            span_deg = self.cut_set.angles_deg[[0, -1]].tolist()
+            return {"span_deg": span_deg, "step_deg": self.facts[RASTER]["step_deg"]}
+        return self.facts.get("grid")
+
+    @property
+    def is_pattern(self) -> bool:
+        """Whether one has been begun."""
+        return "grid" in self.facts or RASTER in self.facts
+
+    @property
+    def has_passes(self) -> bool:
+        """Whether it holds a pattern of several cuts or polarizations, or a part of one."""
+        return bool(pass_rows(self.facts, self.scan_rows))
+
+    def passes(self) -> Passes:
+        empty = ScanRecord.of(self.first("setup"), self.config)
+        return stored_passes(self.facts, pass_rows(self.facts, self.scan_rows), self._record, empty)
+
+    @cached_property
+    def cut_set(self) -> CutSet:
+        """Those passes as cuts, on the fine grid."""
+        return self.passes().cuts()
+
+    def choosing(self, cut: str | None, component: str | None) -> Run:
+        """The same run, with another cut of its passes as its pattern."""
+        if (cut or component) and not self.has_passes:
+            raise InputError(f"{self.folder} has no cuts or components to choose from. Name none.")
+        return replace(self, chosen=(cut, component))
+
+    def _record(self, row: Mapping[str, Any]) -> ScanRecord:
         setup = next(each["setup"] for each in self.attempts if each["id"] == row["attempt"])
         record = ScanRecord.of(setup, self.config)
         with reading(self.folder) as database:
@@ -150,12 +192,15 @@ class Run:
     def pattern(self, scan: int | None = None) -> Pattern:
         """Drift and delay removed, not gated. A pattern job's is all its scans, on its grid."""
         pattern = self.samples(scan)
-        if scan is None and (grid := self.facts.get("grid")):
+        if scan is None and (grid := self.grid):
             return on_grid(pattern, grid["span_deg"], grid["step_deg"])
         return pattern
 
     def samples(self, scan: int | None = None) -> Pattern:
         """As `pattern`, but at the angles where the sweeps were taken."""
+        if scan is None and self.has_passes:
+            options = AnalysisOptions(**self.analysis_options())
+            return chosen_cut(CutSetAnalysis(self.cut_set, options), *self.chosen)
         numbers = self._pieces(scan)
         pieces = []
         for number in numbers:
@@ -170,7 +215,7 @@ class Run:
         which = f"{numbers[-1]} of {len(self.scans)}"
         if partial := numbers[-1] in self.part_scans:
             which = f"{numbers[-1]}, a part scan"
-            pattern.warnings += (_part_scan_warning(pattern),)
+            pattern.warnings += (self._part_scan_warning(numbers[-1], pattern),)
         if len(numbers) > 1:
             which = f"{len(pieces)} joined" + ", a part scan" * partial
         elif others := [str(number) for number in self.part_scans if number not in numbers]:
@@ -191,11 +236,13 @@ class Run:
         return [(each["scans"], PhaseCenter3D.from_dict(each["result"])) for each in stored]
 
     def cuts(self) -> Measurement:
-        """The last whole round."""
+        """A pattern's cuts on their grid, or else the last whole round."""
+        if self.has_passes:
+            return on_step(self.cut_set, self.facts[RASTER]["step_deg"]).measurement()
         if not (rounds := self.rounds()):
             raise InputError(
                 f"{self.folder} holds no whole round of cuts. Three dimensions need a run of "
-                "align or measure with a roll axis, or a file with a sphere or several cuts."
+                "align, measure or pattern with a roll axis, or a file with several cuts."
             )
         return Measurement.of_cuts({self.roll_deg(n): self.cut(n) for n in rounds[-1][0]})
 
@@ -225,14 +272,15 @@ class Run:
         return CorrectedScan(self.record(scan)).measurement
 
     def analysis_options(self, scan: int | None = None) -> dict[str, Any]:
-        number = self._number(scan)
-        if number in self.part_scans:
+        if (scan is None and self.has_passes) or (number := self._number(scan)) in self.part_scans:
             return Config.model_validate(self.config).analysis_options().keywords()
         return dict(self.scans[number - 1].options)
 
     def analyze(self, scan: int | None = None, **overrides: Any) -> PhaseCenter:
         """The scan's result, worked out again from its raw sweeps."""
         options = overridden(self.analysis_options(scan), overrides)
+        if scan is None and self.has_passes:
+            return find_phase_center(self.samples(), **options)
         *earlier, last = self._pieces(scan)
         if earlier:
             result = find_phase_center(self.samples(), **options)
@@ -241,10 +289,12 @@ class Run:
         if last not in self.part_scans:
             return result
         assert result.pattern is not None
-        return _distrusted(result, _part_scan_warning(result.pattern))
+        return _distrusted(result, self._part_scan_warning(last, result.pattern))
 
     def with_known_echoes(self, result: PhaseCenter, scan: int | None = None) -> PhaseCenter:
         """Warns where a result of `analyze` lacks the echoes that the run's cross-check found."""
+        if scan is None and self.has_passes:
+            return result
         if (number := self._number(scan)) in self.part_scans or _echoes_mm(result) is not None:
             return result
         stored = self.scans[number - 1].result
@@ -298,13 +348,16 @@ class Run:
     def _scan_row(self, scan: int | None) -> Row:
         return self._numbered()[self._number(scan) - 1]
 
-
-def _part_scan_warning(pattern: Pattern) -> str:
-    low, high = pattern.angles_deg.min(), pattern.angles_deg.max()
-    return (
-        f"This is a part scan, from {low:z.1f}° to {high:z.1f}°. It was broken off before its "
-        "checks, so its drift may be unknown and its last angles wrong."
-    )
+    def _part_scan_warning(self, scan: int, pattern: Pattern) -> str:
+        if is_pass(self._scan_row(scan)):
+            stood = self.record(scan).sweeps[0].positions
+            at = [f", {name} {stood[name]:z.0f}°" for name in (ROLL, PROBE) if name in stood]
+            return f"This is one raw pass of a pattern{''.join(at)}. Its drift may be unknown."
+        low, high = pattern.angles_deg.min(), pattern.angles_deg.max()
+        return (
+            f"This is a part scan, from {low:z.1f}° to {high:z.1f}°. It was broken off before its "
+            "checks, so its drift may be unknown and its last angles wrong."
+        )
 
 
 def _echoes_mm(result: PhaseCenter) -> float | None:

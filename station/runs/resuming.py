@@ -22,7 +22,7 @@ _FIXED_KEYS = (
     *("chamber.range_m", "vna.parameter", "vna.channel", "vna.conjugate"),
     *("vna.start_hz", "vna.stop_hz", "vna.points", "vna.multiplier", "vna.offset_hz"),
     *("analysis.method", "analysis.sector_deg", "analysis.weights", "analysis.*_hz"),
-    "analysis.beam_deg",
+    *("analysis.beam_deg", "vna.cross_parameter"),
     *("*.axis", "*.reversed", "*.zero_deg", "*.zero_mm", "*_per_unit", "stage.?"),
     *("roll", "probe", "*.rides_on", "simulation.table_zero_deg", "simulation.axis_gap_mm"),
     *("simulation.antenna", "simulation.offset_mm", "simulation.beam_deg"),

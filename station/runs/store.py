@@ -176,6 +176,8 @@ class Store:
             case events.ScanFinished(_, result, options, stage_mm, _, time_s):
                 plain = result.to_dict()
                 update("scans", options=options, stage_mm=stage_mm, result=plain, finished_s=time_s)
+            case events.PassFinished(_, time_s):
+                update("scans", finished_s=time_s)
             case events.MoveStarted((x_mm, y_mm, *_), targets, time_s):
                 insert(
                     "moves", shift_x_mm=x_mm, shift_y_mm=y_mm, targets_mm=targets, started_s=time_s

@@ -13,9 +13,9 @@ from station.analysis.geometry import wavenumber_per_mm
 from station.model.errors import InputError
 from station.model.estimate import Concern, Estimate, Flag, Sensitivity
 from station.model.kinematics import TABLE
-from station.model.measurement import MAIN_CHANNEL, REFLECTION, Measurement
+from station.model.measurement import CROSS_CHANNEL, MAIN_CHANNEL, REFLECTION, Measurement
 from station.model.options import AnalysisOptions
-from station.model.pattern import FloatArray
+from station.model.pattern import FloatArray, Pattern
 from station.model.result import PhaseCenter
 from station.scanning.agreement import Observation
 from station.scanning.budget import stated_mm2, terms_of
@@ -29,7 +29,9 @@ _MOST_DRIFT_DEG = 120.0
 
 
 class CorrectedScan:
-    def __init__(self, record: ScanRecord) -> None:
+    """Given the `delay_s` of an earlier scan, it looks for no angle that was measured twice."""
+
+    def __init__(self, record: ScanRecord, delay_s: float | None = None) -> None:
         self._record, self._legs = record, legs_of(record)
         if not (legs := self._legs):
             raise InputError("The scan holds no usable sweeps. Measure again.")
@@ -44,15 +46,20 @@ class CorrectedScan:
             carried = np.array([[name != REFLECTION] for name in channels])
             turns = np.exp(-1j * self.cable.at(record.frequencies_hz)[:, None] * carried)
             legs = [replace(leg, channels=leg.channels * t) for leg, t in _by_leg(legs, turns)]
-        self._revisits = revisits = fit_revisits(legs, record.frequencies_hz)
-        motions = [leg.motion(revisits.delay_s if revisits else 0.0) for leg in legs]
+        revisits = None
+        if delay_s is None:
+            revisits = fit_revisits(_stronger_first(legs, channels), record.frequencies_hz)
+        self._revisits, self.delay_s = revisits, revisits.delay_s if revisits else delay_s or 0.0
+        #: Whether the drift has been taken out.
+        self.is_steady = revisits is not None or isinstance(self.cable, CableWatch)
+        motions = [leg.motion(self.delay_s) for leg in legs]
         angles, self._speeds = (np.concatenate(series) for series in zip(*motions, strict=True))
         times_s = np.concatenate([leg.times_s for leg in legs])
         self._from_middle_s = times_s - times_s.mean()
         values = np.concatenate([leg.channels for leg in legs]).transpose(1, 2, 0)
         if revisits:
             drift = np.outer(revisits.rate(record.frequencies_hz), self._from_middle_s)
-            values[0] *= np.exp(-1j * drift)
+            values[[name != REFLECTION for name in channels]] *= np.exp(-1j * drift)
         others = {
             name: np.concatenate([np.full(leg.times_s.size, leg.positions[name]) for leg in legs])
             for name in legs[0].positions
@@ -61,6 +68,11 @@ class CorrectedScan:
             {TABLE: angles, **others}, record.frequencies_hz, values, channels, times_s
         )
         self.pattern = self.measurement.cut()
+
+    def strongest(self) -> Pattern:
+        """The cut of whichever port of the probe sees the most."""
+        cuts = [self.measurement.cut(n) for n in self.measurement.channels if n != REFLECTION]
+        return max(cuts, key=lambda cut: float(np.abs(cut.values).mean(axis=0).max()))
 
     def phase_center(self, **keywords: Any) -> PhaseCenter:
         return self.estimate(AnalysisOptions(**keywords)).result()
@@ -137,6 +149,15 @@ class CorrectedScan:
             np.add.at(per_reading, before + 1, per_second * share)
             covariance += leg.jitter_s**2 * per_reading.T @ per_reading
         return covariance
+
+
+def _stronger_first(legs: list[MeasuredLeg], channels: tuple[str, ...]) -> list[MeasuredLeg]:
+    """The main port of a dual-port probe may be crossed with the antenna, and see only noise."""
+    if CROSS_CHANNEL not in channels:
+        return legs
+    ports = [0, channels.index(CROSS_CHANNEL)]
+    levels = [max(np.abs(leg.channels[:, port]).max() for leg in legs) for port in ports]
+    return [replace(leg, channels=leg.channels[:, ports[int(np.argmax(levels))] :]) for leg in legs]
 
 
 def _in_step(cable: CableWatch, legs: list[MeasuredLeg], late_s: float) -> CableWatch:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from station.hardware.events import Reading, Sweep
+from station.model.measurement import MAIN_CHANNEL, REFLECTION
 from station.model.pattern import ComplexArray, FloatArray
 from station.scanning.record import ScanRecord
 
@@ -79,7 +80,9 @@ def _leg(
     length_s = min(record.sweep_time_s, float(np.median(finished - started)))
     times = (started + finished) / 2 + (sum(record.window) - 1) / 2 * length_s
     angles = np.array([sweep.angle_deg for sweep in sweeps])
-    keep = ~_spikes(values[:, 0], angles if readings is None else np.arange(float(len(sweeps))))
+    ports = [name != REFLECTION for name in (MAIN_CHANNEL, *sweeps[0].channels)]
+    places = angles if readings is None else np.arange(float(len(sweeps)))
+    keep = ~_spikes(values[:, ports].reshape(len(sweeps), -1), places)
     if readings is None:
         return MeasuredLeg(
             times[keep], values[keep], others, times[keep], angles[keep], in_motion=False

@@ -42,6 +42,9 @@ class ScanRequest:
     same_since: int | None = None
     #: Whether the stage is likely to move on the result.
     before_move: bool = False
+    #: Whether a way back at its start will do for the drift, with none at its end. Several cuts
+    #: average that error down.
+    brief: bool = False
     #: Whether a time gate may be used though the options ask for none.
     may_gate: bool = False
     #: Gives the scan's estimate in the light of other scans.
@@ -116,6 +119,11 @@ class Planner:
             legs.insert(0, Leg((ends[0],), measures=low < here < high))
         return ScanPlan(pace, tuple(legs))
 
+    def between(self, pace: Pace, start: float, end: float) -> ScanPlan:
+        """One pass in this direction."""
+        lead = (Leg((start,), measures=False),) * bool(pace.speed)
+        return ScanPlan(pace, (*lead, self._leg(pace, start, end, first=0)))
+
     def search(self, pace: Pace, coverage: Coverage, here: float) -> Iterator[ScanPlan]:
         """Past one edge of the lobe, then the other. Each plan is to be run before the next."""
 
@@ -145,7 +153,9 @@ class Planner:
         low, high = map(self.table.clipped, (low - (high - low) / 10, high + (high - low) / 10))
         return self.cover(pace, (low, high), here, request.averages)
 
-    def revisit(self, pace: Pace, coverage: Coverage, span: Span, here: float) -> ScanPlan:
+    def revisit(
+        self, pace: Pace, coverage: Coverage, span: Span, here: float, *, brief: bool = False
+    ) -> ScanPlan:
         """Enough of a span a second time to show the drift."""
         low, high = span
         if not pace.speed:
@@ -155,7 +165,8 @@ class Planner:
             return ScanPlan(pace, (Leg(tuple(again)),))
         needed, here = _REVISIT * min(high - low, 120) / 2, min(max(here, low), high)
         back = Leg((here + needed if here - low < high - here else here - needed,))
-        return ScanPlan(pace, (back,) * (coverage.revisited_deg(low, high) < 1.5 * needed))
+        enough = (0.75 if brief else 1.5) * needed
+        return ScanPlan(pace, (back,) * (coverage.revisited_deg(low, high) < enough))
 
     def complete(
         self, pace: Pace, coverage: Coverage, found: Estimate, request: ScanRequest, here: float

@@ -138,7 +138,7 @@ class Scanner:
             )
         executor.run(plan)
         pace = plan.pace
-        executor.run(planner.revisit(pace, coverage, span, table.position))
+        executor.run(planner.revisit(pace, coverage, span, table.position, brief=request.brief))
         seen = evaluate()
         for _ in range(_MOST_EXTENSIONS):
             plan = planner.complete(pace, coverage, seen.estimate, request, table.position)

@@ -92,7 +92,7 @@ def test_every_bad_step_is_named_at_once():
         ([measure() | {"span_deg": [-20, 20], "sector_deg": 30}], {}, "cannot hold"),
         ([measure(front_to_back_db={"min": 1})], {"turntable.limits_deg": [-90, 90]}, "180°"),
         ([displace([10, 0])], {"stage": None}, "needs a stage"),
-        ([displace([10, 10])], {"stage.y": None}, "one axis"),
+        ([displace([10, 10])], {"stage.y": None}, "does not point that way"),
         ([displace([200, 0], [-200, 0])], {}, "span 400 mm"),
         ([displace([20, 0], [-20, 0])], {"align.max_move_mm": 30}, "move of 40.0 mm"),
     ],

@@ -1,12 +1,11 @@
 """station analyze --3d, and the exports of spheres as independent readers see them."""
 
 import json
+import re
 
 import numpy as np
 import pytest
 
-from station.cli.export_sphere import export_sphere
-from station.cli.file_options import FileOptions
 from station.formats.sphere_writing import write_cut, write_ffd
 from station.formats.spheres import read_sphere
 from station.model.errors import InputError
@@ -100,7 +99,12 @@ def test_uneven_angles_are_interpolated_unless_they_are_too_coarse(tmp_path):
 
 def test_python_graspfile_reads_the_cuts(tmp_path):
     reader, sphere = pytest.importorskip("graspfile.cut").GraspCut(), cuts()
-    assert export_sphere(FileOptions(saved(tmp_path, sphere, "in.cut")), tmp_path / "out.cut", None)
+    assert (
+        station(
+            "export", saved(tmp_path, sphere, "in.cut"), "--out", tmp_path / "out.cut"
+        ).exit_code
+        == 0
+    )
     with (tmp_path / "out.cut").open() as stream:
         reader.read(stream)
     assert [[cut.constant for cut in each.cuts] for each in reader.cut_sets] == [list(ROLLS)] * 2
@@ -120,13 +124,13 @@ def lopsided(theta, phi, frequency):
     return [part * np.exp(1j * phase) for part in wide(theta, phi, frequency)]
 
 
-def test_midgard_reads_the_antex_and_it_gives_back_the_phase(tmp_path, capsys):
+def test_midgard_reads_the_antex_and_it_gives_back_the_phase(tmp_path):
     parsers = pytest.importorskip("midgard.parsers")
     zeniths, azimuths, reference = np.arange(0, 91, 5), np.arange(0, 361, 5), (3, -4, -30)
     sphere = measure_sphere(lopsided, zeniths, azimuths[::2], AT_MM, (L2_HZ, L1_HZ), range_m=None)
-    file, out = FileOptions(saved(tmp_path, sphere, "patch.ffd")), tmp_path / "patch.atx"
-    assert export_sphere(file, out, None, reference="3,-4,-30", as_json=True)
-    assert json.loads(capsys.readouterr().out.splitlines()[-1])["format"] == "antex"
+    file, out = saved(tmp_path, sphere, "patch.ffd"), tmp_path / "patch.atx"
+    done = station("export", file, "--out", out, "--reference", "3,-4,-30", "--json")
+    assert json.loads(done.stdout)["format"] == "antex"
     antenna = parsers.parse_file("antex", out).as_dict()["PATCH           NONE"]
     assert np.degrees(antenna["elevation"]) == pytest.approx(90 - zeniths)
 
@@ -152,9 +156,8 @@ def test_midgard_reads_the_antex_and_it_gives_back_the_phase(tmp_path, capsys):
 
 
 def test_exports_refuse_what_they_cannot_hold_and_overwrite_nothing(tmp_path):
-    file = FileOptions(saved(tmp_path, cuts(rolls=(0, 45, 90))))
-    before = file.path.read_bytes()
-    assert not export_sphere(file, tmp_path / "one.csv", None)
+    file = saved(tmp_path, cuts(rolls=(0, 45, 90)))
+    before = file.read_bytes()
     for out, keywords, words in (
         ("cuts.cut", {}, "already exists"),
         ("a.ffd", {}, "even steps in phi"),
@@ -163,6 +166,7 @@ def test_exports_refuse_what_they_cannot_hold_and_overwrite_nothing(tmp_path):
         ("a.atx", {"reference": "0,0,0", "antenna": "A\nB"}, "ASCII"),
         ("a.cut", {"reference": "0,0,0"}, "are for ANTEX"),
     ):
-        with pytest.raises(InputError, match=words):
-            export_sphere(file, tmp_path / out, None, **keywords)
+        flags = [f"--{name}={text}" for name, text in keywords.items()]
+        done = station("export", file, "--out", tmp_path / out, *flags)
+        assert done.exit_code == 2 and re.search(words, " ".join(done.output.split()))
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]

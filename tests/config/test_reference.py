@@ -26,7 +26,7 @@ def documented():
             elif line.startswith("| `") and tables:
                 keys, cell = (part.strip() for part in line.split("|")[1:3])
                 names = re.findall(r"`(\w+)`", keys)
-                values = value_of(f"[{cell}]") if len(names) > 1 else None
+                values = value_of(f"[{cell}]") if len(names) > 1 and "," in cell else None
                 for name, value in zip(names, values or [value_of(cell)] * len(names), strict=True):
                     defaults |= {table + name: value for table in tables}
     return defaults

@@ -10,7 +10,7 @@ import station
 from station import InputError, InstrumentError, StationError
 from station.jobs.cut_checks import check_scans, pass_mismatch
 from tests.cli.test_running import station as command
-from tests.dry_runs import dry_chamber
+from tests.dry_runs import FAST, dry_chamber
 from tests.jobs.test_move import FLAGS, QUICK, commanded
 from tests.standing import standing
 
@@ -140,3 +140,12 @@ def test_a_run_that_cannot_be_mended_is_not_sent_to_be_resumed(tmp_path):
     done = command("pattern", *FLAGS, "--step", 3, loose, "--out", tmp_path)
     assert (done.exit_code, "cannot be mended" in done.stderr) == (3, True)
     assert "station resume" not in done.stderr
+
+
+@pytest.mark.parametrize("job", ["pattern", "measure"])
+def test_steps_lost_in_the_last_pass_over_the_main_lobe_are_noticed(tmp_path, job):
+    slip = {"kind": "steps_lost", "at_s": 7.6, "instrument": "turntable", "amount": 4}
+    with dry_chamber(tmp_path, FAST | {"simulation.faults": [slip], "vna.points": 11}) as chamber:
+        with pytest.raises(StationError, match="stopped changing"):
+            getattr(chamber, job)(span_deg=(-60, 60))
+        assert chamber.rig.lost_axes() == ["turntable"]

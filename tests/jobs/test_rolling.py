@@ -8,11 +8,12 @@ from typer.testing import CliRunner
 
 import station
 from station.cli.app import build_app
-from station.events import MoveStarted, ScanStarted
+from station.events import Reading, ScanStarted
 from station.model.errors import InputError, StationError
 from station.report import write_report
 from tests.conftest import ROOT
 from tests.dry_runs import dry_chamber, past_limits, truth_mm
+from tests.rolled_rigs import DUAL_PORT
 
 RIG = ROOT / "config" / "roll-over-azimuth.toml"
 BY_HAND = ROOT / "config" / "manual" / "floor-slide.toml"
@@ -102,9 +103,11 @@ def test_a_fixed_probe_centers_only_a_circular_antenna(tmp_path, antenna, outcom
     assert (abs(last.truth.x_mm) < 0.6) == last.converged
 
 
+@pytest.mark.parametrize("speed", [20, 200], ids=["turning together", "in turn"])
 @pytest.mark.parametrize("axis", ["roll", "probe"])
-def test_a_dead_motor_is_a_fault_though_its_cuts_would_read_as_centered(tmp_path, axis):
+def test_a_dead_motor_is_a_fault_though_its_cuts_would_read_as_centered(tmp_path, axis, speed):
     settings = {
+        **{f"{name}.speed_deg_per_s": speed for name in ("roll", "probe")},
         "roll.port": "its own",
         "simulation.antenna": "circular",
         "simulation.offset_mm": [0, 0, 20],
@@ -166,7 +169,19 @@ def test_a_stopped_alignment_goes_on_with_a_whole_new_round(tmp_path):
 def test_a_table_that_slips_between_rounds_is_a_fault(tmp_path):
     with rig(tmp_path) as chamber:
         table = chamber.simulated.motors["turntable"]
-        chamber.listen(lambda event: isinstance(event, MoveStarted) and table.lose_steps(2))
+
+        def slip(event):
+            # Once the second round is under way: at a turn of direction, a lag would undo itself.
+            if (
+                isinstance(event, Reading)
+                and chamber._job.stage.moves
+                and event.leg == 2
+                and not slipped
+            ):
+                slipped.append(table.lose_steps(2))
+
+        slipped = []
+        chamber.listen(slip)
         with pytest.raises(StationError, match="zero has moved"):
             chamber.align()
 
@@ -187,3 +202,21 @@ def test_parts_that_need_a_roll_axis_say_so():
         station.connect(RIG, dry_run=True, overrides={"roll": None})
     with pytest.raises(InputError, match=r"need a \[roll\] axis"):
         station.connect(dry_run=True, overrides={"simulation.offset_mm": [1, 2, 3]})
+
+
+def test_a_dual_port_probe_centers_a_horn_with_no_turn_of_its_own(tmp_path):
+    settings = {key: value for key, value in QUICK.items() if not key.startswith("probe")}
+    with dry_chamber(tmp_path, settings | {"roll.flip": False}, DUAL_PORT) as chamber:
+        last = chamber.align()
+    assert (last.outcome, last.moves, last.scans) == ("converged", 1, 4)
+    assert truth_mm(last) < 0.2
+
+
+def test_the_probe_turns_while_the_roll_does(tmp_path):
+    slow = {f"{name}.speed_deg_per_s": 20 for name in ("roll", "probe")}
+    with rig(tmp_path, slow | {"roll.flip": False}) as chamber:
+        chamber.measure()
+    roll, probe = (
+        m for m in station.open_run(chamber.last.run).motions if m["axis"] != "turntable"
+    )
+    assert roll["started_s"] + 1 < probe["started_s"] < roll["ended_s"] < probe["ended_s"]

@@ -11,6 +11,7 @@ import pytest
 from station.events import RunStarted, ScanFinished
 from station.live import serve
 from station.runs import open_run
+from tests import rolled_rigs
 from tests.dry_runs import dry_chamber
 from tests.report.browser import MARKUP, Visit, chromium
 from tests.report.samples import BUDGET, QUICK
@@ -141,3 +142,19 @@ def test_another_site_can_neither_read_nor_stop_even_with_the_address(browser, t
                 assert stops == ["stop"]
         finally:
             site.shutdown()
+
+
+def test_a_roll_axis_shows_its_point_in_two_views(browser, tmp_path):
+    settings = rolled_rigs.QUICK | {"roll.flip": False}
+    with (
+        dry_chamber(tmp_path, settings, rolled_rigs.DUAL_PORT) as chamber,
+        serve(chamber.config, chamber.stop) as view,
+    ):
+        chamber.listen(view)
+        z_mm = chamber.measure().z_mm
+        with Visit(browser, view.url) as visit:
+            visit.wait_for(lambda: visit.page.is_visible("#cut-phases .main-svg"))
+            assert visit.page.is_visible("#from-probe .main-svg")
+            assert not visit.page.is_visible("#top")
+            assert float(visit.text("#offset").split()[-4]) == pytest.approx(z_mm, abs=0.01)
+            assert visit.errors == []

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from station.analysis.center import nearest_row
 from station.analysis.geometry import curvature_per_mm, wavenumber_per_mm
@@ -350,9 +351,12 @@ def _direction(beam_deg: float) -> FloatArray:
 
 
 def _spread_mm(rows: Sequence[Estimate]) -> float | None:
-    points = np.array([row.point_mm for row in rows if row.trusted])
-    if len(points) < 2:
-        return None
+    points = [row.point_mm for row in rows if row.trusted]
+    return farthest_mm(points) if len(points) > 1 else None
+
+
+def farthest_mm(points_mm: ArrayLike) -> float:
+    points = np.asarray(points_mm)
     return float(max(np.linalg.norm(points - point, axis=1).max() for point in points))
 
 

@@ -2,10 +2,12 @@ for (const plot of document.querySelectorAll("[data-figure]")) {
   draw(plot, JSON.parse(plot.dataset.figure));
 }
 
-document.getElementById("frequency")?.addEventListener("change", ({ target }) => {
-  for (const choice of document.querySelectorAll("[data-choice]")) {
-    if (choice.dataset.label !== target.value) continue;
-    draw(choice.parentElement.querySelector(".plot"), JSON.parse(choice.dataset.choice));
-    choice.parentElement.querySelector("figcaption").textContent = choice.dataset.note;
-  }
-});
+for (const select of document.querySelectorAll("select.frequency")) {
+  select.addEventListener("change", () => {
+    for (const choice of select.closest("section").querySelectorAll("[data-choice]")) {
+      if (choice.dataset.label !== select.value) continue;
+      draw(choice.parentElement.querySelector(".plot"), JSON.parse(choice.dataset.choice));
+      choice.parentElement.querySelector("figcaption").textContent = choice.dataset.note;
+    }
+  });
+}
