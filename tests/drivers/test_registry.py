@@ -1,4 +1,4 @@
-"""Drivers from other packages, with the driver and tests of docs/reference/own-driver.md."""
+"""Drivers from other packages, with the driver and tests of examples/acme-table."""
 
 import json
 import os
@@ -18,8 +18,8 @@ from station_simulators.rig import AxisSpec, SimulatedRig
 from station_simulators.settings import SimulationSettings
 
 ROOT = Path(__file__).parents[2]
-GUIDE = (ROOT / "docs/reference/own-driver.md").read_text(encoding="utf-8")
-FILES = dict(re.findall(r"^```\w+\n# (\S+)\n(.*?)^```", GUIDE, re.M | re.S))
+EXAMPLE = ROOT / "examples" / "acme-table"
+FILES = {path.name: path.read_text("utf-8") for path in EXAMPLE.iterdir() if path.is_file()}
 FILES["acme.py"] = """
 from station_drivers import WallClock
 
