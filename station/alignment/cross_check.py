@@ -11,10 +11,11 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import chdtri, ndtr, stdtrit
+from scipy.special import chdtri
 
 from station.alignment.stage_model import StageModel
 from station.analysis.geometry import LIGHT_MM_PER_S
+from station.analysis.uncertainty import widening
 from station.model.estimate import Concern, Estimate, Flag, Scan
 from station.model.pattern import FloatArray
 from station.model.result import MEASURED, BudgetTerm
@@ -98,8 +99,7 @@ class CrossCheck:
         found = scan.estimate
         moved_mm = self.stage.kinematics.shift_mm(self.anchor.stage_mm, scan.stage_mm)
         mean_mm, variance, freedom = self._scatter(found.point_mm - moved_mm)
-        # Student's t: judged by so few places, ±2u must still hold 95%.
-        echoes = self._shape() * variance * (stdtrit(freedom, ndtr(2)) / 2) ** 2
+        echoes = self._shape() * variance * widening(freedom) ** 2
         # The mean leans on the stage's count, so a return that fell short must show in full.
         unexplained_mm = found.point_mm - moved_mm - self.anchor.estimate.point_mm
         if np.linalg.norm(unexplained_mm) > _RETURNED * self.wavelength_mm:

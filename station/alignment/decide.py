@@ -3,28 +3,26 @@ resumed run decides as the first would have."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from station.alignment.cross_check import CrossCheck, cross_check_scans
-from station.alignment.stage_model import StageModel, StageMove, learn_stage
-from station.alignment.words import shift_in_words
+from station.alignment import verdicts
+from station.alignment.cross_check import CrossCheck
+from station.alignment.history import COMFORTABLE, Done, History, Move, Rescan
+from station.alignment.stage_model import learn_stage
 from station.analysis.fit import SECTOR_CHANGE
 from station.analysis.geometry import LIGHT_MM_PER_S
-from station.config import Config
 from station.model.estimate import Estimate, Flag, Scan
 from station.model.pattern import FloatArray
-from station.model.units import rounded
 from station.scanning.planner import ScanRequest
 
 #: Standard deviations by which a move must stand out: while averaging can still help; when it
 #: cannot, but a pass can be had; and when not even that.
 _SURE_SIGMAS, _LIKELY_SIGMAS, _PLAIN_SIGMAS = 3.0, 2.0, 4.0
-#: Shares of the tolerance: the uncertainty at which nearly every check passes, the smallest move
-#: worth making, and a move that no noise can hide.
-_COMFORTABLE, _SMALLEST_MOVE, _PROOF_MOVE = 0.2, 0.15, 5.0
+#: Shares of the tolerance: the smallest move worth making, and a move that no noise can hide.
+_SMALLEST_MOVE, _PROOF_MOVE = 0.15, 5.0
 #: Doubtful scans in a row before giving up: with nothing to change, and with a remedy.
 _DOUBTFUL_SCANS, _DOUBTFUL_SCANS_WITH_REMEDY = 2, 3
 #: Wavelengths: how far an echo that the sweep hides may move a result, as one standard deviation;
@@ -34,75 +32,6 @@ _HIDDEN_ECHO, _NEAR_AXIS = 1 / 30, 1 / 15
 _WORST_OF_PLACES = 4
 #: The terms that differ from sweep to sweep, and so shrink with averaging.
 _RANDOM = ("noise", "timing", "drift")
-_REMEDIES = {
-    "timing": 'Lower turntable.speed_deg_per_s, or set scan.mode = "stepped".',
-    "drift": "Let the analyzer and cables warm up, or set vna.antenna_port.",
-    "cable": "Sweep more frequencies, or route the cable so that it bends less.",
-    "table accuracy": "A wider sector makes the result less sensitive to it.",
-    "table runout": "A wider sector makes the result less sensitive to it.",
-}
-_STAGE_FAULTS = {
-    "stuck": (
-        "stage_not_moving",
-        "The stage reports motion, but the antenna stays put in at least one direction. Check the "
-        "motors' power, their couplings, and that the antenna is fixed to the stage.",
-    ),
-    "unpredictable": (
-        "stage_unpredictable",
-        "The phase center does not follow the stage's moves in any consistent way. Check for a "
-        "loose mount, for lost steps on the stage or table, and that backlash_mm covers the play.",
-    ),
-}
-
-
-@dataclass(frozen=True)
-class History:
-    config: Config
-    tolerance_mm: float
-    #: None for a rig without one.
-    stage: StageModel | None
-    scans: Sequence[Scan]
-    #: How many of them came before an earlier verdict, and no longer count toward `max_scans`.
-    spent: int = 0
-    can_ask: bool = False
-    #: Whether the sweep is too narrow or too coarse to show echoes.
-    hides_echoes: bool = False
-
-    @property
-    def scans_left(self) -> int:
-        scans = self.scans[self.spent :]
-        return self.config.align.max_scans - len(scans) + cross_check_scans(scans)
-
-    @property
-    def wants_cross_check(self) -> bool:
-        asked = self.config.align.cross_check
-        return self.stage is not None and (self.hides_echoes if asked is None else asked)
-
-    @property
-    def scans_to_follow(self) -> int:
-        """After the one that is due, if all goes well: a check, a pair of places, and a return."""
-        return max(1 + 3 * self.wants_cross_check - len(self.scans), 0)
-
-
-@dataclass(frozen=True)
-class Done:
-    outcome: str
-    message: str
-    #: The stage as measured, if it differs from its configuration.
-    learned: StageModel | None = None
-
-
-@dataclass(frozen=True)
-class Move:
-    shift_mm: tuple[float, float]
-    #: None for a move by hand.
-    by_stage: StageMove | None
-    notice: str = ""
-
-
-@dataclass(frozen=True)
-class Rescan:
-    notice: str = ""
 
 
 def decide(history: History) -> Done | Move | Rescan:
@@ -177,13 +106,17 @@ def _decide(history: History) -> Done | Move | Rescan:
         return _prove(history)
     if not sound[-1]:
         return _doubt(history, sound)
-    faulty, check = stage and stage.state in _STAGE_FAULTS, _cross_check(history)
+    faulty, check = stage and stage.state in verdicts.STAGE_FAULTS, _cross_check(history)
     if check and (not check.complete or found.has(Flag.CROSS_CHECK)):
-        return Done(*_STAGE_FAULTS[check.stage.state]) if faulty else _to_place(history, check)
+        return (
+            Done(*verdicts.STAGE_FAULTS[check.stage.state]) if faulty else _to_place(history, check)
+        )
     if found.magnitude_mm + 2 * found.u_mm <= tolerance_mm:
-        return Done("converged", f"Centered: {_standing(history)}.{_left_out(history)}")
+        return Done(
+            "converged", f"Centered: {verdicts.standing(history)}.{verdicts.left_out(history)}"
+        )
     if stage and faulty:
-        return Done(*_STAGE_FAULTS[stage.state])
+        return Done(*verdicts.STAGE_FAULTS[stage.state])
 
     correction = _correction_mm(found, tolerance_mm)
     move = stage.plan(last.stage_mm, correction) if stage else None
@@ -195,21 +128,21 @@ def _decide(history: History) -> Done | Move | Rescan:
     called_for &= math.hypot(*shift_mm) >= _SMALLEST_MOVE * tolerance_mm
     beyond_mm = math.dist(shift_mm, correction) - 2 * found.u_mm
     if move and not called_for and beyond_mm > (0 if needed <= last.averages else tolerance_mm):
-        return _out_of_reach(history, move.clipped)
+        return verdicts.out_of_reach(history, move.clipped)
     if not (called_for or can_average):
-        return _unsure(history)
+        return verdicts.unsure(history)
     if history.scans_left <= 0:
         return Done(
             "max_scans",
             f"After align.max_scans = {history.config.align.max_scans} scans, "
-            f"{_standing(history)}. Run it again, or {_by_hand(history)}",
+            f"{verdicts.standing(history)}. Run it again, or {verdicts.by_hand(history)}",
         )
     if not called_for:
         return Rescan()
     if not (stage or history.can_ask):
-        return Done("move_by_hand", f"There is no stage, so {_by_hand(history)}")
+        return Done("move_by_hand", f"There is no stage, so {verdicts.by_hand(history)}")
     if stage and move and (too_long := stage.too_long(move)):
-        return Done("move_too_large", f"{too_long} Raise it, or {_by_hand(history)}")
+        return Done("move_too_large", f"{too_long} Raise it, or {verdicts.by_hand(history)}")
     if stage and stage.state == "learned":
         return Move(
             shift_mm, move, "The stage is not as configured: using its measured directions."
@@ -226,20 +159,9 @@ def _to_place(history: History, check: CrossCheck) -> Done | Move:
         shift_mm = shift_mm + _correction_mm(check.joined(check.anchor), history.tolerance_mm)
     move = stage.plan(here_mm, shift_mm)
     if too_long := stage.too_long(move):
-        return Done("move_too_large", f"{too_long} Raise it, or {_by_hand(history)}")
+        return Done("move_too_large", f"{too_long} Raise it, or {verdicts.by_hand(history)}")
     notice = "Measuring at further stage positions, to see what echoes do to the result."
     return Move(move.shift_mm, move, "" if check.visited else notice)
-
-
-def _left_out(history: History) -> str:
-    names = history.scans[-1].estimate.not_covered
-    text = f" Not covered: {', '.join(names)}." if names else ""
-    if history.wants_cross_check and any("echoes" in name for name in names):
-        text += (
-            " There was no room for a cross-check: it needs an axis across the beam, with travel "
-            "and align.max_move_mm to spare."
-        )
-    return text
 
 
 def _sound(history: History) -> list[bool]:
@@ -272,7 +194,7 @@ def _prove(history: History) -> Done | Move:
     stage, scans = history.stage, history.scans
     proved = any(scan.estimate.has(Flag.FEATURELESS) for scan in scans[history.spent :][-2:-1])
     if stage and proved and any(scan.estimate.trusted for scan in scans):
-        return Done(*_STAGE_FAULTS["stuck"])
+        return Done(*verdicts.STAGE_FAULTS["stuck"])
     if stage and not proved and history.scans_left > 0:
         along = stage.kinematics.matrix[:, 0] * _PROOF_MOVE * history.tolerance_mm
         moves = (stage.plan(scans[-1].stage_mm, sign * along) for sign in (1, -1))
@@ -287,45 +209,6 @@ def _prove(history: History) -> Done | Move:
         "the motors' power, the cables and vna.parameter. If they are right, shift the antenna by "
         "a few millimetres and align again.",
     )
-
-
-def _unsure(history: History) -> Done:
-    found, standing = history.scans[-1].estimate, f"As far as can be told, {_standing(history)}."
-    largest, enough = max(found.budget, key=found.term_mm), f"{found.u_mm / _COMFORTABLE:.2g}"
-    if largest == "echoes":
-        gate, remedy = history.config.analysis.gate, "Sweep wider and in finer steps"
-        if gate not in (None, "auto"):
-            remedy = "Unset analysis.gate"
-        return Done(
-            "echo",
-            f"{standing} Echoes are in the way. {remedy} so that a time gate removes them, put up "
-            f"absorber, or accept align.tolerance_mm = {enough}."
-            + " A stage that slips would look the same."
-            * history.wants_cross_check,
-        )
-    if largest in _REMEDIES:
-        return Done(
-            "too_noisy",
-            f"{standing} The largest error is from the {largest}. {_REMEDIES[largest]} Or accept "
-            f"align.tolerance_mm = {enough}.",
-        )
-    gain_db = max(20 * math.log10(found.u_mm / (_COMFORTABLE * history.tolerance_mm)), 1)
-    return Done(
-        "too_noisy",
-        f"{standing} About {gain_db:.0f} dB more signal to noise would do: raise vna.power_dbm, "
-        "lower vna.if_bandwidth_hz, or raise align.max_averages. A wider sector helps most. Or "
-        f"accept align.tolerance_mm = {enough}.",
-    )
-
-
-def _out_of_reach(history: History, clipped: tuple[str, ...]) -> Done:
-    rest = (
-        f"For the rest, {_by_hand(history)} Or export the pattern as seen from its phase center, "
-        "with `station export RUN --centered`."
-    )
-    if clipped:
-        return Done("out_of_travel", f"{' and '.join(clipped)} can go no further. {rest}")
-    return Done("out_of_reach", f"The stage has corrected all that it can reach. {rest}")
 
 
 def _sigmas(found: Estimate, shift_mm: ArrayLike) -> float:
@@ -359,19 +242,5 @@ def _averages_needed(
     offset_left = min(abs(found.in_plane_mm + complex(*shift_mm)) / (found.magnitude_mm or 1.0), 1)
     random = (noise + timing * offset_left**2) * (1 + drift / ((noise + timing) or math.inf))
     # Beside a larger fixed error, there is little to gain below half of it.
-    wanted = max((_COMFORTABLE * tolerance_mm) ** 2, fixed / 4)
+    wanted = max((COMFORTABLE * tolerance_mm) ** 2, fixed / 4)
     return max(math.ceil(scan.averages * random / wanted), 1)
-
-
-def _standing(history: History) -> str:
-    found = history.scans[-1].estimate
-    off_mm, twice_mm = rounded(found.magnitude_mm, 2 * found.u_mm)
-    return (
-        f"the phase center is {off_mm} mm from the axis, twice the uncertainty is {twice_mm} mm, "
-        f"and the tolerance is {history.tolerance_mm:g} mm"
-    )
-
-
-def _by_hand(history: History) -> str:
-    shift_mm, turn = -history.scans[-1].estimate.point_mm, history.config.turntable.positive_turn
-    return f"move the antenna by hand: {shift_in_words(shift_mm.tolist(), turn)}."

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from station.alignment.history import COMFORTABLE
 from station.alignment.stage_model import StageMove
 from station.alignment.words import shift_in_words
 from station.config import Config
@@ -17,9 +18,8 @@ from station.model.scan_plan import Span
 from station.model.summary import Ending
 from station.model.units import rounded
 
-#: Shares of the tolerance: the uncertainty at which nearly every check passes, and the smallest
-#: move worth making.
-_COMFORTABLE, _SMALLEST_MOVE = 0.2, 0.15
+#: The smallest move worth making, as a share of the tolerance.
+_SMALLEST_MOVE = 0.15
 #: Standard uncertainties by which a move must stand out, and a move's effect may be out.
 _MOVE_SIGMAS, _MISS_SIGMAS = 2.0, 4.0
 #: Shares of a move: a stage that misses by more is not as configured, and one that makes less
@@ -132,7 +132,7 @@ class Rules:
     def _averages(self, last: Round) -> int:
         random = sum(last.estimate.term_mm(name) ** 2 for name in _RANDOM)
         # Beside a larger fixed error, there is little to gain below half of it.
-        wanted = max((_COMFORTABLE * self.tolerance_mm) ** 2, (last.estimate.u_mm**2 - random) / 4)
+        wanted = max((COMFORTABLE * self.tolerance_mm) ** 2, (last.estimate.u_mm**2 - random) / 4)
         if np.linalg.norm(last.estimate.point_mm) > 10 * self.tolerance_mm:
             # Errors of timing shrink with the offset.
             random = last.estimate.term_mm("noise") ** 2
@@ -189,7 +189,7 @@ class Rules:
         return Ending(
             "echo" if echo else "too_noisy",
             f"As far as can be told, {self._standing(found)}. The largest error is from the "
-            f"{largest}. {remedy}, or accept align.tolerance_mm = {found.u_mm / _COMFORTABLE:.2g}.",
+            f"{largest}. {remedy}, or accept align.tolerance_mm = {found.u_mm / COMFORTABLE:.2g}.",
         )
 
     def _standing(self, found: Estimate3D) -> str:

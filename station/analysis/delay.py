@@ -16,6 +16,8 @@ from station.model.pattern import BoolArray, ComplexArray, FloatArray
 _POINTS_PER_CELL = 4
 _MOST_ARRIVALS = 700
 _LEARNING_STEPS = 8
+#: This window's sidelobes lie below the floor. scipy.signal has it, but takes 0.6 s to import.
+_BLACKMAN_HARRIS = np.array([0.35875, -0.48829, 0.14128, -0.01168])
 #: Nothing this far below the direct signal is taken for an arrival.
 _FLOOR = 1e-7
 #: The chance that noise alone passes for an arrival at one delay.
@@ -58,13 +60,11 @@ class Arrivals:
 
 def delay_profile(frequencies_hz: FloatArray, snapshots: ComplexArray) -> DelayProfile:
     """`snapshots` is [frequency, angle], at even steps of frequency."""
-    from scipy.signal.windows import blackmanharris
-
     count = frequencies_hz.size
     size = 32 * -(-_POINTS_PER_CELL * count // 32)
     span_ns = 1e9 * (count - 1) / (frequencies_hz[-1] - frequencies_hz[0])
-    # Blackman-Harris: its sidelobes lie below the floor.
-    window = blackmanharris(count + 2)[1:-1]
+    turns = 2 * np.pi * np.outer(np.arange(1, count + 1) / (count + 1), range(4))
+    window = np.cos(turns) @ _BLACKMAN_HARRIS
     window /= window.sum()
     pulses = np.fft.ifft(snapshots.T * window, size, norm="forward")
     power = np.mean(pulses.real**2 + pulses.imag**2, axis=0) + 1e-300

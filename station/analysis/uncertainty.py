@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import fdtri, ndtr, stdtrit
 
 from station.analysis.geometry import path_factor, view_from
@@ -99,7 +100,14 @@ def _noise_variance(series: Smooth) -> tuple[FloatArray, FloatArray, FloatArray]
     jittery = phase > level * fdtri(independent, independent, _JITTER_CONFIDENCE)
     variance = np.where(jittery, phase, series.noise_power() / 2)
     degrees_of_freedom = np.where(jittery, independent, 2 * series.degrees_of_freedom)
-    # Student's t: with few samples to judge the noise by, ±2u must still hold 95%.
-    widening = stdtrit(np.maximum(degrees_of_freedom, 1), ndtr(2)) / 2
     jitter = np.where(jittery, phase - level, 0) * power.sum(axis=1) / np.sum(power**2, axis=1)
-    return variance * widening**2, jitter, np.where(jittery, 1 - level / (phase + 1e-300), 0)
+    return (
+        variance * widening(degrees_of_freedom) ** 2,
+        jitter,
+        np.where(jittery, 1 - level / (phase + 1e-300), 0),
+    )
+
+
+def widening(degrees_of_freedom: ArrayLike) -> FloatArray:
+    """Student's t: with few samples to judge a scatter by, ±2u must still hold 95%."""
+    return np.asarray(stdtrit(np.maximum(degrees_of_freedom, 1), ndtr(2)) / 2)

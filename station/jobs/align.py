@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from station.alignment.decide import Done, History, Move, decide, next_request
+from station.alignment.decide import decide, next_request
+from station.alignment.history import Done, History, Move
 from station.hardware.context import Context
 from station.jobs.stage import Stage
 from station.model.summary import Ending

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, Protocol
 
-from station.alignment.decide import History
+from station.alignment.history import History
 from station.analysis import check_gate
 from station.analysis.geometry import LIGHT_MM_PER_S
 from station.config import Config

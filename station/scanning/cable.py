@@ -55,12 +55,10 @@ class CableWatch:
 
 def watch_cable(frequencies_hz: FloatArray, reflections: ComplexArray) -> CableWatch | str:
     """`reflections` is [sample, frequency], in the order measured. Text says why they fail."""
-    from scipy.signal.windows import hann
-
     count = frequencies_hz.size
     isolated = count >= _POINTS_TO_ISOLATE
     if isolated:
-        window = hann(count + 2)[1:-1]
+        window = np.hanning(count + 2)[1:-1]
         size = _POINTS_PER_CELL * count
         pulses = np.fft.ifft(reflections * window / window.sum(), size, norm="forward")
         varying = pulses.var(axis=0)

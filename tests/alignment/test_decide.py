@@ -5,7 +5,8 @@ import dataclasses
 import numpy as np
 import pytest
 
-from station.alignment.decide import Done, History, Move, Rescan, decide, next_request
+from station.alignment.decide import decide, next_request
+from station.alignment.history import Done, History, Move, Rescan
 from station.alignment.stage_model import StageModel, configured_kinematics
 from station.config import load_config
 from station.model.estimate import Concern, Estimate, Flag, Scan

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
-from scipy.special import ndtr, stdtrit
 
 from station.analysis.fit import SECTOR_CHANGE, WIDEST_DEFAULT_RAD
 from station.analysis.sphere.cone import Look, SmoothField, lobe_half_width, look, turned
@@ -15,6 +14,7 @@ from station.analysis.sphere.cuts import Cuts
 from station.analysis.sphere.disc import Disc, times
 from station.analysis.sphere.range_errors import Unknowns, by_cut, fitted
 from station.analysis.sphere.space import across, angles_from, inside_range
+from station.analysis.uncertainty import widening
 from station.model.pattern import ComplexArray, FloatArray, IndexArray
 
 _MOST_ROUNDS, _MOST_STEPS = 12, 20
@@ -233,10 +233,9 @@ def covariance(fit: Fit, per_sample: ComplexArray) -> FloatArray:
     """From each sample's own residual, so that noise may differ between cuts, level and phase."""
     free = np.maximum(1 - fit.field.disc.leverage, 0.05)
     parts = (per_sample * fit.residuals).real / np.sqrt(free)
-    # Student's t: with few samples to judge the noise by, ±2u must still hold 95%.
     shares = np.abs(per_sample) ** 2 + 1e-150
     count = shares.sum(axis=1) ** 2 / np.sum(shares**2, axis=1) * free.mean()
-    parts *= stdtrit(np.maximum(count, 1), ndtr(2))[:, None] / 2
+    parts *= widening(count)[:, None]
     return np.asarray(parts @ parts.T)
 
 
