@@ -9,6 +9,7 @@ import numpy as np
 
 from station.analysis.geometry import curvature_per_mm
 from station.analysis.sphere import check_cuts, estimate_center_3d
+from station.analysis.uncertainty import widening
 from station.config import Config
 from station.model.errors import InputError
 from station.model.estimate import Concern, Estimate, Flag
@@ -28,6 +29,9 @@ _SECOND_PORT_DEG = (-90.0, 0.0)
 _LEAST_TURN_DEG = 30.0
 #: Cuts whose levels differ by less where they cross have the same match to the probe.
 SAME_LEVEL_DB = 2.0
+#: Among echoes, a flip test is worked out at so many frequencies. An echo that passes a gate turns
+#: only slowly with frequency, so they count as fewer.
+_FLIP_FREQUENCIES, _INDEPENDENT_FREQUENCIES = 7, 3
 #: The terms that are drawn afresh in each cut. The others stay with the room or the table.
 _INDEPENDENT = ("drift", "timing")
 
@@ -142,9 +146,10 @@ def joined(cuts: Sequence[Cut], plan: CutPlan, options: AnalysisOptions) -> Esti
     flat = [cut.seen.estimate for cut in cuts]
     patterns = {cut.roll_deg: cut.seen.estimate.pattern or cut.seen.pattern for cut in cuts}
     options = replace(options, gate=None, frequency_hz=flat[0].frequency_hz, all_frequencies=False)
-    found = estimate_center_3d(
-        Measurement.of_cuts(patterns), options, own_phase=True, flip=plan.flip
-    )
+    measurement = Measurement.of_cuts(patterns)
+    found = estimate_center_3d(measurement, options, own_phase=True, flip=plan.flip)
+    if plan.flip and found.trusted and any(each.gate_ns or each.echo_mm for each in flat):
+        found = _with_axes_over_band(found, measurement, options, flat)
     concerns = list(found.concerns)
     if plan.probes_deg:
         concerns = [each for each in concerns if not each.text.startswith("There is one polar")]
@@ -173,6 +178,49 @@ def joined(cuts: Sequence[Cut], plan: CutPlan, options: AnalysisOptions) -> Esti
         concerns=tuple(concerns),
         gate_ns=next((each.gate_ns for each in flat if each.gate_ns), None),
         polarization="the probe follows the roll" if plan.probes_deg else "one fixed probe",
+    )
+
+
+def _with_axes_over_band(
+    found: Estimate3D, measurement: Measurement, options: AnalysisOptions, flat: Sequence[Estimate]
+) -> Estimate3D:
+    """The table's zero and the gap are the same at every frequency, and what is left of an echo is
+    not. So their mean over the band is nearer the truth, and their scatter says how near."""
+    each_row = zip(*(each.by_frequency for each in flat), strict=True)
+    usable = [row for row, cuts in enumerate(each_row) if all(cut.trusted for cut in cuts)]
+    if len(usable) < _FLIP_FREQUENCIES:
+        return found
+    rows = [
+        usable[at] for at in np.linspace(0, len(usable) - 1, _FLIP_FREQUENCIES).round().astype(int)
+    ]
+    some = replace(
+        measurement,
+        frequencies_hz=measurement.frequencies_hz[rows],
+        values=measurement.values[:, rows],
+    )
+    options = replace(options, frequency_hz=None, sector_deg=found.sector_deg, all_frequencies=True)
+    try:
+        band = estimate_center_3d(some, options, own_phase=True, flip=True, with_sensitivity=False)
+    except InputError:
+        return found
+    axes = [
+        (e.table_zero_deg, e.axis_gap_mm)
+        for e in band.by_frequency
+        if isinstance(e, Estimate3D) and e.trusted
+    ]
+    if len(axes) < _INDEPENDENT_FREQUENCIES:
+        return found
+    values = np.array(axes, float)
+    doubts = (
+        values.std(axis=0, ddof=1) / math.sqrt(_INDEPENDENT_FREQUENCIES) * widening(len(axes) - 1)
+    )
+    zero_deg, gap_mm = values.mean(axis=0).tolist()
+    return replace(
+        found,
+        table_zero_deg=zero_deg,
+        axis_gap_mm=gap_mm,
+        u_table_zero_deg=math.hypot(found.u_table_zero_deg or 0.0, doubts[0]),
+        u_axis_gap_mm=math.hypot(found.u_axis_gap_mm or 0.0, doubts[1]),
     )
 
 

@@ -26,7 +26,7 @@ from station.scanning.agreement import disagreement
 from station.scanning.planner import ScanRequest
 from station.scanning.scanner import Scanner, planner_for
 
-_TYPICAL_MOVE_S = 6.0
+_TYPICAL_MOVE_S, _TYPICAL_OFFSET_MM = 6.0, 60.0
 #: Degrees by which a cut reaches past the cone: for the beam's direction, and for the table's
 #: zero where the cone is held on the roll axis.
 _MARGIN_DEG, _ZERO_MARGIN_DEG = 0.3, 1.5
@@ -213,13 +213,21 @@ class Rolling:
         if self._sector_deg is None:
             return request
         margin_deg = _MARGIN_DEG if request.options.beam_deg is None else _ZERO_MARGIN_DEG
+        (x, y, z), like = self._expected_mm, self._latest.get(index)
+        offset_mm = complex(x, y * math.cos(roll) + z * math.sin(roll))
+        if like is None and self._first:
+            # In a first round, only the cut opposite tells where the antenna stands in this plane.
+            like = next(iter(self._first.values()))
+            apart = math.cos(roll - math.radians(like.roll_deg))
+            offset_mm = complex(*(like.seen.estimate.point_mm * [1, apart]))
+            unseen_mm = _TYPICAL_OFFSET_MM * math.sqrt(1 - apart**2)
+            margin_deg += math.degrees(unseen_mm / 1000 / (request.options.range_m or math.inf))
         sector_deg = self._sector_deg + (0.0 if request.span_deg else margin_deg)
-        (x, y, z), earlier = self._expected_mm, self._latest.get(index)
         return replace(
             request,
             options=replace(request.options, sector_deg=sector_deg),
-            beam_deg=earlier.seen.estimate.beam_deg if earlier else 0.0,
-            offset_mm=complex(x, y * math.cos(roll) + z * math.sin(roll)),
+            beam_deg=like.seen.estimate.beam_deg if like else 0.0,
+            offset_mm=offset_mm,
         )
 
     def _left_s(self, done: int) -> float:

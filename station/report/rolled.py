@@ -49,7 +49,8 @@ def planes_table(found: PhaseCenter3D) -> Table:
     ):
         if value is not None:
             rows.append((label, words.plus_minus(value, doubt or 0.0, "+") + unit))
-    note = "Each plane's center is along the beam. The ± of the zero and the gap is noise alone."
+    note = "Each plane's center is along the beam. The ± of the zero and the gap covers noise, "
+    note += "and the echoes that a sweep shows, but not the table's own errors of angle."
     return Table(rows, note=note)
 
 

@@ -10,7 +10,7 @@ from tests.conftest import ROOT
 from tests.dry_runs import dry_chamber, in_parallel
 
 RIG = ROOT / "config" / "roll-over-azimuth.toml"
-ANTENNAS = ("horn-e", "circular", "horn-h", "patch")
+ANTENNAS = ("horn-e", "circular", "horn-h", "patch", "narrow")
 
 
 def trial(case):
