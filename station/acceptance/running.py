@@ -17,6 +17,7 @@ from station.acceptance.words import printable
 from station.jobs.calibration import Calibration, read_calibration
 from station.jobs.chamber import Chamber, as_text
 from station.jobs.job import Job
+from station.jobs.pattern import store_gain
 from station.model.errors import InputError, StationError, StorageError
 from station.model.outcomes import outcome_of
 from station.model.summary import Ending
@@ -122,6 +123,7 @@ class Trial:
         if calibration:
             gain = calibration.for_job(job, chamber.dry_run)
             job.add_fact("calibration", calibration.model_dump())
+            store_gain(job, gain.offset_db)
         try:
             # From here on, a killed test reads as an error, and not as an earlier test's pass.
             write_files(acceptance, self._junit)

@@ -26,6 +26,8 @@ POLARIZATION_FIGURES = ("cross_polar_db", "axial_ratio_db", "directivity_dbi")
 _OFF_BEAM_DB = 10.0
 #: A cut without a clear peak may hide the pattern's, if it comes within this many dB.
 _RIVAL_DB = 0.5
+#: The cosine of the angle from the beam at which the back begins: 100°, clear of both fits.
+_BEHIND = -0.17
 
 
 class CutSetAnalysis:
@@ -84,6 +86,8 @@ class CutSetAnalysis:
             figures = level_figures(self.result(index, row))
             if self.measured.has_both:
                 figures["cross_polar_db"] = self.parts(index).cross_polar(row)
+                backs = figures["front_to_back_db"], self._crossed_back(index, row)
+                figures["front_to_back_db"] = _of_both_backs(*backs)
             self._figures[index, row] = self._unless_spoilt(figures, row)
         return self._figures[index, row]
 
@@ -130,6 +134,15 @@ class CutSetAnalysis:
         power = np.sum(np.abs(self.measured.values) ** 2, axis=1).max(axis=-1)
         return np.asarray(10 * np.log10(power + 1e-300))
 
+    def _crossed_back(self, index: int, row: int) -> Figure:
+        """The co-polar front over the cross-polar back, where a circular antenna has all of it."""
+        cuts, parts, result = self.cuts, self.parts(index), self.result(index, row)
+        behind = np.cos(np.radians(cuts.angles_deg - result.beam_deg)) < _BEHIND
+        if not behind.any():
+            return Figure(None)
+        spliced = cuts.pattern(np.where(behind, parts.cross, parts.co))
+        return level_figures(replace(result, pattern=spliced))["front_to_back_db"]
+
     def _unless_spoilt(self, figures: dict[str, Figure], row: int) -> dict[str, Figure]:
         if self._options.gate and Flag.GATE_EDGE in self.result(self.strongest(row), row).flags:
             return dict.fromkeys(figures, Figure(None, None, "The gate spoils this frequency."))
@@ -141,3 +154,15 @@ def _height(figure: Figure) -> float:
     if isinstance(figure, Ceiling):
         return figure.at_most
     return math.inf if figure.value is None else figure.value
+
+
+def _of_both_backs(co: Figure, crossed: Figure) -> Figure:
+    """One that is lost in the noise adds nothing to the other."""
+    known = [
+        (each.value, each.uncertainty or 0.0) for each in (co, crossed) if each.value is not None
+    ]
+    if not known:
+        return co
+    ratios_db, doubts_db = np.array(known).T
+    shares = 10 ** (-ratios_db / 10)
+    return Figure(-10 * math.log10(shares.sum()), float(np.average(doubts_db, weights=shares)))

@@ -28,7 +28,7 @@ from station.scanning.raster import Raster
 
 _TERMS = (
     BudgetTerm("noise", MEASURED),
-    BudgetTerm("room and rig", NOT_COVERED, note="`station measure` gives the whole budget"),
+    BudgetTerm("room and rig", NOT_COVERED, note="station measure gives the whole budget"),
 )
 
 

@@ -59,6 +59,8 @@ def test_a_sphere_gives_the_true_field_and_its_figures(sphere):
     assert figures["directivity_dbi"] == pytest.approx(directivity_dbi, abs=0.1)
     assert figures["cross_polar_db"] == pytest.approx(cross_db, abs=1.5)
     assert figures["axial_ratio_db"] < 0.2
+    # Straight behind, its field is 0.05 of the front's, and all of the other hand.
+    assert figures["front_to_back_db"] == pytest.approx(26.0, abs=0.3)
     assert {cut["polarization"] for cut in last.cuts} == {"right-hand circular"}
     assert last.result.z_mm == pytest.approx(last.truth.z_mm, abs=0.2)
 
