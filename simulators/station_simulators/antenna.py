@@ -51,8 +51,9 @@ def principal_planes(name: str) -> tuple[Antenna, Antenna]:
     else:
         planes = [_analytic(name), _analytic("patch" if name == "circular" else name)]
         # Straight behind, the field is one vector only if the two planes have opposite signs.
-        (degrees, _, e), (_, _, h) = planes
-        h -= (e + h)[:, :1] * ((1 - np.cos(np.radians(degrees))) / 2) ** 8
+        (degrees, hertz, e), h = planes[0], np.asarray(planes[1][2])
+        behind = ((1 - np.cos(np.radians(np.asarray(degrees)))) / 2) ** 8
+        planes[1] = degrees, hertz, h - (np.asarray(e) + h)[:, :1] * behind
     built = []
     for angles_deg, frequencies, values in planes:
         angles, columns = _in_order(np.asarray(angles_deg, float))

@@ -9,6 +9,7 @@ from station.analysis import Figure
 from station.analysis.cut_set import POLARIZATION_FIGURES
 from station.analysis.sphere.center import farthest_mm
 from station.jobs.cut_set import CutSetFindings
+from station.model.estimate import Flag
 from station.model.result import PhaseCenter
 
 #: By figure, the field that holds its uncertainty.
@@ -18,6 +19,16 @@ _DOUBTS = {
     "table_zero_deg": "u_table_zero_deg",
     "axis_gap_mm": "u_axis_gap_mm",
 }
+
+#: The figures that take both polarizations of a linear antenna.
+_ALONG_THE_BEAM = (
+    "x_mm",
+    "axial_mm",
+    "magnitude_mm",
+    "direction_deg",
+    "distance_mm",
+    "astigmatism_mm",
+)
 
 
 class RoundFigures(ScanFigures):
@@ -32,6 +43,8 @@ class RoundFigures(ScanFigures):
 
     def figure(self, name: str, row: int | None = None) -> Figure:
         result = self.at(row)
+        if name in _ALONG_THE_BEAM and Flag.ONE_POLARIZATION in self.result.flags:
+            return Figure(None, None, "A fixed probe shows only one plane's center along the beam.")
         if result.trusted and name in _DOUBTS and getattr(result, name) is not None:
             return Figure(getattr(result, name), getattr(result, _DOUBTS[name]))
         return self.field(name, result)
@@ -59,4 +72,4 @@ def pattern_readings(found: CutSetFindings, name: str, row: int) -> list[Figure]
         return [found.gains[row]]
     if name in POLARIZATION_FIGURES:
         return [analysis.of_whole(row)[name]]
-    return [analysis.of_cut(index, row)[name] for index in analysis.on_beam(row)]
+    return [analysis.of_cut(index, row)[name] for index in analysis.limited(row)]

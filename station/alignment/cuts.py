@@ -32,6 +32,10 @@ SAME_LEVEL_DB = 2.0
 #: Among echoes, a flip test is worked out at so many frequencies. An echo that passes a gate turns
 #: only slowly with frequency, so they count as fewer.
 _FLIP_FREQUENCIES, _INDEPENDENT_FREQUENCIES = 7, 3
+ONE_PLANE = (
+    "Along the beam, a fixed probe shows only one plane's center of a linear antenna. For the "
+    'other, add vna.cross_parameter, or [probe], if only with driver = "manual".'
+)
 #: The terms that are drawn afresh in each cut. The others stay with the room or the table.
 _INDEPENDENT = ("drift", "timing")
 
@@ -93,6 +97,15 @@ def plan_cuts(
         )
     if rolls[0] < roll_limits[0] or rolls[-1] > roll_limits[1]:
         raise InputError(f"roll.cuts_deg must lie within {limits}. Choose other rolls.")
+    planes = np.unique(np.round(rolls, 1) % 180)
+    if np.diff(planes, append=planes[0] + 180).max() > _FOLLOWED_DEG or (
+        planes.size < 3 and any(planes % 90)
+    ):
+        raise InputError(
+            "roll.cuts_deg cannot fix the point, since an antenna's planes have different centers. "
+            "Take the principal ones, as in [0, 90], or three or more with at most 90° between "
+            "them, as in [0, 60, 120]."
+        )
     if flip is None:
         flip = any(math.isclose((b - a) % 360, 180) for a, b in combinations(rolls, 2))
     if options.beam_deg or config.align.cross_check:
@@ -141,18 +154,24 @@ def _following(rolls_deg: Sequence[float], limits: Span) -> tuple[float, ...]:
     return tuple(angles)
 
 
+def unevenness_db(cuts: Sequence[Cut]) -> float:
+    """How the levels differ where the cuts cross."""
+    return float(np.ptp([cut.crossing_db for cut in cuts]))
+
+
 def joined(cuts: Sequence[Cut], plan: CutPlan, options: AnalysisOptions) -> Estimate3D:
     """The point in space, with each cut's own doubts and errors."""
     flat = [cut.seen.estimate for cut in cuts]
     patterns = {cut.roll_deg: cut.seen.estimate.pattern or cut.seen.pattern for cut in cuts}
     options = replace(options, gate=None, frequency_hz=flat[0].frequency_hz, all_frequencies=False)
-    measurement = Measurement.of_cuts(patterns)
+    measurement = Measurement.of_cuts(patterns, copolar=bool(plan.probes_deg))
     found = estimate_center_3d(measurement, options, own_phase=True, flip=plan.flip)
     if plan.flip and found.trusted and any(each.gate_ns or each.echo_mm for each in flat):
         found = _with_axes_over_band(found, measurement, options, flat)
     concerns = list(found.concerns)
-    if plan.probes_deg:
-        concerns = [each for each in concerns if not each.text.startswith("There is one polar")]
+    # Two planes cannot tell a circular antenna from a linear one between them.
+    if not plan.probes_deg and (unevenness_db(cuts) > SAME_LEVEL_DB or len(found.planes) < 3):
+        concerns.append(Concern(Flag.ONE_POLARIZATION, ONE_PLANE))
     rolls: dict[Concern, list[str]] = {}
     for cut in cuts:
         for each in cut.seen.estimate.concerns:
@@ -170,7 +189,9 @@ def joined(cuts: Sequence[Cut], plan: CutPlan, options: AnalysisOptions) -> Esti
             # The remedy that it names is for single cuts.
             terms[name] = replace(term, note="sweep wider")
     if not plan.flip:
-        terms["axis gap"] = BudgetTerm("axis gap", NOT_COVERED, note="set roll.flip = true")
+        terms["axis gap"] = BudgetTerm(
+            "axis gap", NOT_COVERED, note="it needs roll.flip, and 180° of roll"
+        )
     return replace(
         found,
         budget=budget,

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from station.alignment.cuts import ONE_PLANE
 from station.alignment.history import COMFORTABLE
 from station.alignment.stage_model import StageMove
 from station.alignment.words import shift_in_words
@@ -35,8 +36,6 @@ class Round:
     estimate: Estimate3D
     stage_mm: dict[str, float]
     averages: int
-    #: Whether a fixed probe has seen a linear antenna, and so one plane's center only.
-    one_plane: bool
 
 
 @dataclass(frozen=True)
@@ -167,13 +166,9 @@ class Rules:
         rest = self._range_errors(found)
         if found.not_covered:
             rest += f" Not covered: {', '.join(found.not_covered)}."
-        if last.one_plane:
-            return Ending(
-                "one_polarization",
-                f"Centered across the beam: {self._standing(found)}. But along the beam, a fixed "
-                "probe shows only one plane's center of a linear antenna. For the other, add "
-                f'vna.cross_parameter, or [probe], if only with driver = "manual".{rest}',
-            )
+        if found.has(Flag.ONE_POLARIZATION):
+            text = f"Centered across the beam: {self._standing(found)}. {ONE_PLANE}{rest}"
+            return Ending("one_polarization", text)
         if not self.config.has_two_polarizations:
             rest += " A fixed probe sees one polarization, and the point is that one's."
         return Ending("converged", f"Centered: {self._standing(found)}.{rest}")

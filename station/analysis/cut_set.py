@@ -12,9 +12,9 @@ from station.analysis.center import estimate_center, nearest_row
 from station.analysis.directivity import mean_power_db
 from station.analysis.echo import gated_alike
 from station.analysis.figures import Ceiling, Figure, level_figures
-from station.analysis.geometry import curvature_per_mm
+from station.analysis.geometry import curvature_per_mm, rereference
 from station.analysis.peak import Peaks, peak_levels
-from station.analysis.polarization import Polarized
+from station.analysis.polarization import INCOHERENT, Polarized
 from station.model.estimate import Flag
 from station.model.measurement import CutSet
 from station.model.options import AnalysisOptions
@@ -81,11 +81,31 @@ class CutSetAnalysis:
         tops_db = self._tops_db[:, row]
         return np.flatnonzero(tops_db >= tops_db.max() - _OFF_BEAM_DB).tolist()
 
+    def limited(self, row: int) -> list[int]:
+        """The cuts that a limit holds for. With one polarization, a weak one may be crossed."""
+        return self.on_beam(row) if self.measured.has_both else list(range(len(self._tops_db)))
+
+    def gain_obstacle(self) -> Figure | None:
+        """Why a calibration cannot give the co-polar gain."""
+        if not self.measured.has_both:
+            return None
+        parts = self.parts(self.strongest(self.row))
+        if not parts.levelled:
+            return Figure(
+                None, None, "It needs the balance of the probe's ports: see the warnings."
+            )
+        return None if parts.is_whole(self.row) else INCOHERENT
+
     def of_cut(self, index: int, row: int) -> dict[str, Figure]:
         if (index, row) not in self._figures:
             figures = level_figures(self.result(index, row))
+            if self._is_crossed(index, row):
+                figures = dict.fromkeys(
+                    figures,
+                    Figure(None, None, "The probe is crossed with the antenna in this cut."),
+                )
             if self.measured.has_both:
-                figures["cross_polar_db"] = self.parts(index).cross_polar(row)
+                figures["cross_polar_db"] = self.parts(index).cross_polar(row, self._parallax_rad)
                 backs = figures["front_to_back_db"], self._crossed_back(index, row)
                 figures["front_to_back_db"] = _of_both_backs(*backs)
             self._figures[index, row] = self._unless_spoilt(figures, row)
@@ -97,12 +117,16 @@ class CutSetAnalysis:
             return dict.fromkeys(
                 POLARIZATION_FIGURES, Figure(None, None, "It needs both polarizations.")
             )
-        crossed = [self.parts(index).cross_polar(row) for index in self.on_beam(row)]
+        crossed = [
+            self.parts(index).cross_polar(row, self._parallax_rad) for index in self.on_beam(row)
+        ]
         parts, peaks = self.parts(self.strongest(row)), self.peaks
         directivity = mean = mean_power_db(self.cuts, row)
         if mean.value is not None:
             peak_db = float(peaks.level_db[row]) + 10 * math.log10(1 + parts.cross_share(row))
-            doubt_db = math.hypot(mean.uncertainty or 0.0, peaks.u_db[row])
+            # Noise adds its power in every direction.
+            noise_db = 10 * math.log10(1 + 2 * parts.noise(row) ** 2 / 10 ** (mean.value / 10))
+            doubt_db = math.hypot(mean.uncertainty or 0.0, peaks.u_db[row], noise_db)
             directivity = Figure(peak_db - mean.value, doubt_db)
             if math.isnan(peak_db):
                 directivity = Figure(None, None, "The cuts show no clear peak.")
@@ -134,6 +158,18 @@ class CutSetAnalysis:
         power = np.sum(np.abs(self.measured.values) ** 2, axis=1).max(axis=-1)
         return np.asarray(10 * np.log10(power + 1e-300))
 
+    @cached_property
+    def _parallax_rad(self) -> float:
+        """From the antenna's distance to the roll axis, which two cuts at right angles show."""
+        rolls = self.measured.rolls_deg
+        across = int(np.abs((rolls - rolls[0]) % 180 - 90).argmin())
+        results = [self.result(index, self.row) for index in {0, across}]
+        lateral_mm = math.hypot(*(each.y_mm for each in results if each.trusted))
+        return lateral_mm * curvature_per_mm(self._options.range_m)
+
+    def _is_crossed(self, index: int, row: int) -> bool:
+        return not self.measured.has_both and index not in self.on_beam(row)
+
     def _crossed_back(self, index: int, row: int) -> Figure:
         """The co-polar front over the cross-polar back, where a circular antenna has all of it."""
         cuts, parts, result = self.cuts, self.parts(index), self.result(index, row)
@@ -147,6 +183,24 @@ class CutSetAnalysis:
         if self._options.gate and Flag.GATE_EDGE in self.result(self.strongest(row), row).flags:
             return dict.fromkeys(figures, Figure(None, None, "The gate spoils this frequency."))
         return figures
+
+
+def about_the_axes(
+    cuts: CutSet, errors: tuple[float, float] | None, range_m: float | None
+) -> CutSet:
+    """The cuts as a range without a flip test's `errors`, its zero and its gap, would give them."""
+    if errors is None:
+        text = (
+            "The table's zero and the gap between the axes are taken as nil, and a millimetre of "
+            "gap moves the phase center by about as much. A plan's flip step before the pattern "
+            "corrects for both."
+        )
+        return replace(cuts, warnings=(*cuts.warnings, text))
+    turned = replace(cuts, angles_deg=cuts.angles_deg - errors[0])
+    rows = cuts.values.reshape(-1, *cuts.values.shape[2:])
+    seen = [rereference(turned.pattern(values), 0.0, errors[1], range_m) for values in rows]
+    values = np.reshape([each.values for each in seen], cuts.values.shape)
+    return replace(cuts, angles_deg=seen[0].angles_deg, values=values)
 
 
 def _height(figure: Figure) -> float:

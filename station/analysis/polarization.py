@@ -19,10 +19,12 @@ from station.model.pattern import BoolArray, ComplexArray, FloatArray
 _TOP = 10 ** (-0.1 / 10)
 #: The highest of some tens of samples stands clear of the noise at this many times its rms.
 _CLEAR = 4.0
+#: The strongest sample of a wide beam may lie so many degrees from its middle.
+_PEAK_DOUBT_DEG = 5.0
 _DB_PER_NEPER = 20 / math.log(10)
 #: An antenna is linear and square to the probe if its other part has under this share of the power.
 _SQUARE = 10 ** (-20 / 10)
-_INCOHERENT = Figure(None, None, "It needs the phase between the polarizations: see the warnings.")
+INCOHERENT = Figure(None, None, "It needs the phase between the polarizations: see the warnings.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,8 @@ class Polarized:
     angles_deg: FloatArray
     #: False where the phase between the two is not known, so that they are as they were measured.
     coherent: bool = True
+    #: Whether a calibration of gain holds for the co-polar part.
+    levelled: bool = True
 
     @classmethod
     def of(cls, cuts: CutSet, index: int, row: int) -> Polarized:
@@ -47,7 +51,7 @@ class Polarized:
         if not cuts.coherent:
             port = int(np.abs(pair[:, row]).max(axis=1).argmax())
             name = f"the {('horizontal', 'vertical')[port]} part alone"
-            return cls(name, pair[port], pair[1 - port], angles_deg, coherent=False)
+            return cls(name, pair[port], pair[1 - port], angles_deg, False, port in cuts.levelled)
         cosine, sine = math.cos(roll), math.sin(roll)
         ludwig = np.tensordot([[cosine, -sine], [sine, cosine]], pair, 1)
         power = np.sum(np.abs(ludwig[:, row]) ** 2, axis=0)
@@ -76,29 +80,42 @@ class Polarized:
         co, cross = self._at_top(row)
         return abs(cross / co) ** 2
 
-    def cross_polar(self, row: int) -> Figure:
-        """The highest cross-polar level within the main lobe, against the co-polar peak."""
-        if not self.coherent and self.cross_share(row) > _SQUARE:
-            return _INCOHERENT
+    def is_whole(self, row: int) -> bool:
+        """Whether the co-polar part is the antenna's, and not only a part of that."""
+        return self.coherent or self.cross_share(row) <= _SQUARE
+
+    def cross_polar(self, row: int, parallax_rad: float) -> Figure:
+        """The highest cross-polar level within the main lobe, against the co-polar peak.
+
+        An antenna that the probe sees `parallax_rad` beside the cut's plane shows about that share.
+        """
+        if not self.is_whole(row):
+            return INCOHERENT
         level = np.abs(self.co[row])
         off_peak = np.abs(self.angles_deg - self.angles_deg[level.argmax()])
         lobe = _around_peak(level**2, LOBE_EDGE) & (off_peak <= math.degrees(WIDEST_DEFAULT_RAD))
-        highest, noise = float(np.abs(self.cross[row, lobe]).max()), self._noise(row)
-        if highest > _CLEAR * noise:
-            doubt_db = _DB_PER_NEPER * noise / highest
+        if any(
+            lobe[end] and off_peak[end] < math.degrees(WIDEST_DEFAULT_RAD) - _PEAK_DOUBT_DEG
+            for end in (0, -1)
+        ):
+            return Figure(None, None, "The scan ends inside the main lobe.")
+        highest, noise = float(np.abs(self.cross[row, lobe]).max()), self.noise(row)
+        askew = parallax_rad * float(np.max(level[lobe] * np.sin(np.radians(off_peak[lobe]))))
+        if highest > _CLEAR * noise + askew:
+            doubt_db = _DB_PER_NEPER * math.hypot(noise, askew / 2) / highest
             return Figure(20 * math.log10(highest / level.max()), doubt_db)
         at_most = 20 * math.log10((highest + noise) / level.max() + 1e-15)
-        return Ceiling.at(at_most, f"It is lost in the noise, at {at_most:.1f} dB or less.")
+        return Ceiling.at(at_most, f"It is too low to measure: {at_most:.1f} dB or less.")
 
     def axial_ratio(self, row: int) -> Figure:
         """At the beam's top."""
         if not self.coherent:
-            return _INCOHERENT
+            return INCOHERENT
         co, cross = self._at_top(row)
         hands = (co, cross) if self.is_circular else (co + 1j * cross, co - 1j * cross)
         scale = 2**-0.5 if self.is_circular else 0.5
         major, minor = (scale * abs(abs(hands[0]) + sign * abs(hands[1])) for sign in (1, -1))
-        noise = self._noise(row)
+        noise = self.noise(row)
         if minor <= _CLEAR * noise + 1e-9 * major:
             return Figure(None, None, "The minor axis is lost in the noise: the antenna is linear.")
         doubt_db = _DB_PER_NEPER * noise * math.hypot(1 / major, 1 / minor) / math.sqrt(2)
@@ -111,7 +128,7 @@ class Polarized:
         level = float(np.abs(co[top]).mean()) + 1e-150
         return level, complex(np.mean(cross[top] * np.exp(-1j * np.angle(co[top]))))
 
-    def _noise(self, row: int) -> float:
+    def noise(self, row: int) -> float:
         """The rms of one angle's. A second difference of levels has a median of 1.17 times it."""
         bends = np.abs(np.diff(np.abs([self.co[row], self.cross[row]]), 2))
         # Where a part is all noise, its level scatters only two thirds as much.

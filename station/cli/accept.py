@@ -81,8 +81,8 @@ def _print_step(number: int, step: StepRecord, widths: list[int]) -> None:
         return
     _print_note(step.message)
     for each in step.displacements:
-        found = f"found {_pair(*each['recovered_mm'])}" if each["recovered_mm"] else "not trusted"
-        _print_note(f"moved {_pair(*each['shift_mm'])}, {found}")
+        found = f"found {_shift(each['recovered_mm'])}" if each["recovered_mm"] else "not trusted"
+        _print_note(f"moved {_shift(each['shift_mm'])}, {found}")
     said = {step.message}
     for check in step.checks:
         style = "yellow" if check.marginal and check.verdict == "pass" else _STYLES[check.verdict]
@@ -103,8 +103,10 @@ def _print_note(text: str, *, deeper: bool = False, style: str | None = None) ->
         console.print(indent + line, style="dim" if deeper else style)
 
 
-def _pair(x_mm: float, y_mm: float) -> str:
-    return f"x {x_mm:+z7.2f}, y {y_mm:+z7.2f} mm"
+def _shift(shift_mm: list[float]) -> str:
+    return (
+        ", ".join(f"{name} {mm:+z7.2f}" for name, mm in zip("xyz", shift_mm, strict=False)) + " mm"
+    )
 
 
 def _cells(check: Check) -> tuple[str, ...]:

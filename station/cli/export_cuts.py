@@ -83,9 +83,8 @@ def _values(run: Run, gate: Gate | None, rows: list[int]) -> tuple[CutSet, dict[
     from station.analysis.cut_set import CutSetAnalysis
     from station.model.options import AnalysisOptions
 
-    analysis = CutSetAnalysis(
-        run.cut_set, AnalysisOptions(**run.analysis_options() | {"gate": gate})
-    )
+    options = replace(AnalysisOptions(**run.analysis_options()), gate=gate)
+    analysis = CutSetAnalysis(run.cut_set, options)
     cuts, source = analysis.cuts, {}
     values, warnings = cuts.values, list(cuts.warnings)
     if gate and (found := analysis.result(analysis.strongest(analysis.row), analysis.row)).gate_ns:

@@ -71,8 +71,9 @@ def load_sphere(file: FileOptions, flags: Sequence[str] = ()) -> Sphere:
 
 def _load_run(file: FileOptions) -> Sphere:
     """A pattern's cuts or else the last round's, by default with the run's own settings."""
-    from station.analysis.cut_set import CutSetAnalysis
+    from station.analysis.cut_set import CutSetAnalysis, about_the_axes
     from station.analysis.sphere.copolar import POLARIZATIONS
+    from station.model.doubts import geometry_doubt
     from station.model.options import AnalysisOptions
     from station.runs import open_run
 
@@ -84,7 +85,12 @@ def _load_run(file: FileOptions) -> Sphere:
     if run.has_passes:
         options = AnalysisOptions(**run.analysis_options())
         analysis = CutSetAnalysis(run.cut_set, options)
-        cuts, stored = analysis.cuts.measurement(to_fit=True), {"own_phase": run.cut_set.coherent}
+        cuts, stored = (
+            about_the_axes(analysis.cuts, run.range_errors(), options.range_m).measurement(
+                to_fit=True
+            ),
+            {"own_phase": run.cut_set.coherent},
+        )
         kept = {name: getattr(options, name) for name in ("range_m", "sector_deg", "weights")}
         kept |= {"frequency_hz": float(cuts.frequencies_hz[analysis.row])}
         # A gate spoils the ends of the sweep, which the fit in space would not know.
@@ -97,7 +103,12 @@ def _load_run(file: FileOptions) -> Sphere:
     stored = {name: run.config["analysis"].get(name) for name in ("beam_deg", "weights")}
     stored |= {name: getattr(found, name) for name in ("range_m", "sector_deg", "frequency_hz")}
     stored |= {"own_phase": True, "flip": found.table_zero_deg is not None}
-    return Sphere(replace(cuts, source=source), stored | given)
+    said = f"The run gave ± {found.u_mm:.2f} mm with its whole budget. This ± is noise alone."
+    doubts = [*found.warnings] * (not found.trusted or "one_polarization" in found.flags)
+    warnings = (said, *(geometry_doubt(" ".join(doubts)),) * bool(doubts))
+    return Sphere(
+        replace(cuts, source={**source, **cuts.source}, warnings=warnings), stored | given
+    )
 
 
 def _analysis_options(file: FileOptions) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from station.hardware.rig import Rig
 from station.model.errors import InputError, StationError
 from station.model.pattern import Pattern
 from station.model.scan_plan import Span
+from station.scanning.record import ScanRecord
 from station.scanning.stall import stall_deg
 
 #: No antenna falls by this ratio of power within two sweeps, into noise, and stays there.
@@ -29,6 +30,8 @@ _STILL, _STILL_NOISES = 0.02, 4.0
 _STILL_DEG, _LIVELY, _BEFORE_DEG = 15.0, 3.0, 5.0
 #: A gap of this many usual steps in a pass is a sweep left out, with no level to compare with.
 _GAP_STEPS = 1.5
+#: Play and delay seldom part the two directions of a scan by more degrees than this.
+_USUAL_APART_DEG = 2.0
 _ANEW = "This run cannot be mended: take the pattern again."
 
 
@@ -74,6 +77,23 @@ def pass_mismatch(scan: Pattern) -> str | None:
         f"Two passes over the main lobe differ by {20 * np.log10(1 + misfit / level):.1f} dB, so "
         "the pattern cannot be trusted. Let the analyzer warm up, check the cables and the "
         "antenna's mount, and take it again."
+    )
+
+
+def lag_doubt(record: ScanRecord, delay_ms: float | None) -> str | None:
+    """Steps that are lost at a turn of direction are removed as a delay, which halves them."""
+    readings = record.readings
+    speeds = [
+        abs(b.angle_deg - a.angle_deg) / (b.asked_s - a.asked_s)
+        for a, b in pairwise(readings)
+        if a.leg == b.leg and b.asked_s > a.asked_s
+    ]
+    apart_deg = 2 * abs(delay_ms or 0.0) / 1000 * float(np.median(speeds or [0.0]))
+    if apart_deg < _USUAL_APART_DEG:
+        return None
+    return (
+        f"The table's two directions are {apart_deg:.1f}° apart, which was taken for play and "
+        "delay. If the table has lost steps instead, all angles are out by half of that."
     )
 
 

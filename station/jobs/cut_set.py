@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from station.analysis import Figure
-from station.analysis.cut_set import CutSetAnalysis
+from station.analysis.cut_set import CutSetAnalysis, about_the_axes
 from station.analysis.figures import LEVEL_FIGURES, plain
 from station.analysis.grid import on_grid, on_step
 from station.analysis.sphere import estimate_center_3d
@@ -22,7 +22,7 @@ from station.model.options import AnalysisOptions
 from station.model.result import MEASURED, NOT_COVERED, BudgetTerm, PhaseCenter
 from station.model.summary import Ending
 from station.runs import Run
-from station.runs.raster import RASTER
+from station.runs.raster import RASTER, range_errors
 from station.scanning.passes import Passes
 from station.scanning.raster import Raster
 
@@ -40,6 +40,8 @@ class CutSetFindings:
     gains: list[Figure] | None
     #: Why no figure can be trusted.
     doubt: str | None
+    #: From a flip test earlier in the run.
+    range_errors: tuple[float, float] | None
 
     @cached_property
     def result(self) -> PhaseCenter:
@@ -55,7 +57,8 @@ class CutSetFindings:
         found = analysis.result(analysis.strongest(analysis.row), analysis.row)
         with contextlib.suppress(InputError):
             if analysis.cuts.rolls_deg.size > 1:
-                measurement = analysis.cuts.measurement(to_fit=True)
+                cuts = about_the_axes(analysis.cuts, self.range_errors, options.range_m)
+                measurement = cuts.measurement(to_fit=True)
                 found = estimate_center_3d(
                     measurement, options, own_phase=True, with_sensitivity=False
                 ).result()
@@ -109,8 +112,14 @@ def measure_cut_set(
         analysis = CutSetAnalysis(cuts, options)
         strongest = analysis.result(analysis.strongest(analysis.row), analysis.row)
         gains = gain and note_gain(job, gain, analysis.peaks, strongest, rastering.raster.span_deg)
+        if gains and (obstacle := analysis.gain_obstacle()) is not None:
+            gains = [obstacle] * len(gains)
+        if len(cuts.levelled) < 2:
+            store_gain(job, None)
     doubts = [text for text in cuts.warnings if concern_of(text).fatal]
-    found = CutSetFindings(analysis, options, gains, " ".join(doubts) or rastering.mismatch)
+    found = CutSetFindings(
+        analysis, options, gains, " ".join(doubts) or rastering.mismatch, range_errors(job.rounds)
+    )
     job.latest = found
     return found
 
@@ -125,7 +134,7 @@ def _end(job: Job, rastering: Rastering, found: CutSetFindings) -> None:
         }
         for index, roll_deg in enumerate(analysis.cuts.rolls_deg.tolist())
     ]
-    figures = {name: cuts[0]["figures"][name] for name in LEVEL_FIGURES}
+    figures = {name: cuts[analysis.cuts.usual]["figures"][name] for name in LEVEL_FIGURES}
     if analysis.cuts.has_both:
         figures |= {name: plain(each) for name, each in analysis.of_whole(row).items()}
     if found.gains:
@@ -136,6 +145,8 @@ def _end(job: Job, rastering: Rastering, found: CutSetFindings) -> None:
         figures=figures,
         cuts=cuts,
         gain=gain_by_frequency(analysis.cuts.frequencies_hz, found.gains),
-        pattern=on_grid(analysis.copolar(0, gated=False), (low, high), raster.step_deg),
+        pattern=on_grid(
+            analysis.copolar(analysis.cuts.usual, gated=False), (low, high), raster.step_deg
+        ),
         measurement=on_step(analysis.measured, raster.step_deg).measurement(),
     )

@@ -141,6 +141,7 @@ class PatternRequest:
             slants_deg=(slant_deg, slant_deg + 90)[: 1 + bool(config.vna.cross_parameter)],
             balanced=config.vna.ports_balanced,
             closes=len(poses) > 1 and not table.info.manual,
+            by_hand=any(mover.info.manual for mover in movers.values()),
             play_deg=table.plan.backlash + table.info.resolution,
         )
 

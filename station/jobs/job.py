@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, Protocol
 
+from station.alignment.cuts import ONE_PLANE
 from station.alignment.history import History
 from station.analysis import check_gate
 from station.analysis.geometry import LIGHT_MM_PER_S
@@ -18,7 +19,7 @@ from station.hardware.events import Configured, Event, Notice
 from station.hardware.rig import Rig
 from station.jobs.align import Loop
 from station.jobs.axes import Axes
-from station.jobs.cut_checks import check_turning
+from station.jobs.cut_checks import check_turning, lag_doubt
 from station.jobs.rolling import Rolling
 from station.jobs.stage import Stage
 from station.model.errors import InputError, StationError
@@ -90,20 +91,21 @@ class Job:
         self._failure: BaseException | None = None
         self._expected_s: float | None = None
         self._warnings: list[str] = []
-        self._as_left = True
+        self._as_left, self._flipped = True, False
         #: On a rig with a roll axis, the cuts of the latest step.
         self.rolling: Rolling | None = None
         #: Whose result is the job's: that of the latest step.
         self.latest: _HasResult = self.scanner
         #: How many passes of patterns have been finished. They count as scans.
         self.passes = 0
-        self._rounds: list[dict[str, Any]] = []
+        #: Every round so far, as it is stored.
+        self.rounds: list[dict[str, Any]] = []
         if resumed and resumed.scans:
             self.scanner.finished, self.scanner.result = resumed.history(), resumed.scans[-1].result
             self.stage.moves = len(resumed.moves)
             if "cuts" in resumed.facts:
                 # One cut is no result, and a verdict needs a whole new round.
-                self.scanner.result, self._rounds = None, list(resumed.facts["cuts"]["rounds"])
+                self.scanner.result, self.rounds = None, list(resumed.facts["cuts"]["rounds"])
 
     def prepare(self, axes: Axes) -> None:
         """Set up the analyzer and check the whole rig. Nothing moves."""
@@ -136,6 +138,7 @@ class Job:
 
     def finish(self) -> None:
         """After the last step of a job that has raised nothing."""
+        self._doubt_featureless()
         if self._expected_s is not None and exit_code_of(self.ending.outcome) <= 1:
             self._axes.park()
 
@@ -150,7 +153,7 @@ class Job:
     ) -> float:
         request = self._measuring(span_deg, 1, analysis)
         if self.config.roll:
-            return self._cuts(request, flip).expected_round_s()
+            return self._cuts(request, flip).expected_measurement_s()
         return self.scanner.expected_time_s(request)
 
     def align(self) -> Alignment:
@@ -189,14 +192,18 @@ class Job:
             result: PhaseCenter
             if self.config.roll and not one_cut:
                 rolling = self._roll(request, flip)
-                self.begin(rolling.expected_round_s())
-                result = rolling.measure(averages).result()
+                self.begin(rolling.expected_measurement_s())
+                result = rolling.measure(averages, alone=True).result()
             else:
                 self.latest = self.scanner
                 self.begin(self.scanner.expected_time_s(request))
                 result = self.scanner.scan(request)
                 check_turning(self.scanner.seen.pattern, self.rig)
+                if doubt := lag_doubt(self.scanner.record, result.delay_ms):
+                    self.context.notice(doubt, warning=True)
         self.ending = Ending("measured", "Measured.")
+        if Flag.ONE_POLARIZATION in result.flags:
+            self.ending = Ending("one_polarization", ONE_PLANE)
         if not result.trusted:
             self.ending = Ending("untrusted", "The result cannot be trusted: see its warnings.")
         return result
@@ -264,8 +271,13 @@ class Job:
         self.ending = Ending(outcome_of(error), " ".join([str(error) or repr(error), *troubles]))
 
     def end(self) -> None:
-        """No step may follow. A table that no later scan has shown to turn may have stood still."""
-        self.ended, earlier = True, len(self._resumed.scans) if self._resumed else 0
+        """No step may follow."""
+        self.ended = True
+        self._doubt_featureless()
+
+    def _doubt_featureless(self) -> None:
+        """A table that no later scan has shown to turn may have stood still."""
+        earlier = len(self._resumed.scans) if self._resumed else 0
         if any(s.estimate.has(Flag.FEATURELESS) for s in self.scanner.finished[earlier:][-1:]):
             self.rig.doubt_steps(stage_too=self.stage.moves > 0)
 
@@ -290,14 +302,21 @@ class Job:
         """Refuses cuts that could not fix the point. Nothing moves."""
 
         def keep(scans: range, result: PhaseCenter) -> None:
-            self._rounds.append({"scans": list(scans), "result": result.to_dict()})
-            self.add_fact("cuts", {"version": 1, "rounds": self._rounds})
+            self.rounds.append({"scans": list(scans), "result": result.to_dict()})
+            self.add_fact("cuts", {"version": 1, "rounds": self.rounds})
 
-        return Rolling(self.config, self.context, self.rig, self.scanner, request, keep, flip)
+        config = self.config
+        if self._flipped and config.roll:
+            # Without it, a later round would take the gap that has been found for an offset.
+            config = config.model_copy(
+                update={"roll": config.roll.model_copy(update={"flip": True})}
+            )
+        return Rolling(config, self.context, self.rig, self.scanner, request, keep, flip)
 
     def _roll(self, request: ScanRequest, flip: bool | None = None) -> Rolling:
         self.latest = self.rolling = self._cuts(request, flip)
-        self.add_fact("cuts", {"version": 1, "rounds": self._rounds})
+        self._flipped |= bool(flip)
+        self.add_fact("cuts", {"version": 1, "rounds": self.rounds})
         return self.rolling
 
     def _loop(self) -> Loop:

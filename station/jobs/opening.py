@@ -57,6 +57,11 @@ def finished_alignment(run: Run, config: Config | None = None) -> Alignment | No
         )
     if run.facts["job"] == "pattern" and not run.is_pattern:
         raise InputError(f"{run.folder} ended before its pattern had begun. Start it again.")
+    if run.config.get("roll") and run.outcome == "stage_unpredictable":
+        raise InputError(
+            f"{run.folder} has shown that the stage does not move as configured, so going on would "
+            "repeat that move. Correct the configuration or the rig, and start a new run."
+        )
     # A pattern is of one state of the rig, so other settings have nothing to add to it.
     is_pattern = run.facts["job"] == "pattern"
     changed = not is_pattern and config not in (None, stored_config(run))

@@ -17,7 +17,7 @@ from station.analysis.grid import on_grid
 from station.analysis.peak import Peaks, peak_levels
 from station.hardware.events import ScanFinished, ScanStarted
 from station.jobs.calibration import Calibration, Gain
-from station.jobs.cut_checks import check_scans, check_turning, pass_mismatch
+from station.jobs.cut_checks import check_scans, check_turning, lag_doubt, pass_mismatch
 from station.jobs.grid import Grid
 from station.jobs.head import Head
 from station.jobs.job import Job
@@ -167,6 +167,8 @@ def _scan(job: Job, grid: Grid, span_deg: Span, earlier: list[Pattern]) -> _Cut:
         raise StationError(f"The scan is stored but cannot be analyzed. {error}") from error
     if coverage.lobe() is None and (estimate.snr_db or -math.inf) < NOISE_ONLY_DB:
         raise SignalLost("the whole scan is noise")
+    if doubt := lag_doubt(executor.record, 1000 * scan.delay_s):
+        context.notice(doubt, warning=True)
     stage_mm, result = rig.stage_positions(), estimate.result()
     scanner.finished.append(Scan(number, estimate, options, stage_mm, 1))
     scanner.result = result

@@ -30,6 +30,8 @@ from station.scanning.scanner import planner_for
 
 #: Sweeps at each pose on the roll axis. Their mean has half the noise of one.
 _AXIS_AVERAGES = 4
+#: In coarser steps, the flank of a narrow beam looks like a cable that has come off.
+_CLIFF_STEP_DEG = 2.0
 #: No antenna's main lobe is under this many times the roughness of its level.
 _ABOVE_NOISE = 8.0
 
@@ -107,12 +109,12 @@ class Rastering:
                 raise StationError(
                     f"Pass {number} is stored but cannot be used. {error}"
                 ) from error
-            if trouble := passes.trouble(passes.passes[-1]):
+            if trouble := passes.trouble():
                 self._rig.doubt_steps(stage_too=True)
                 raise SpoiltCut(trouble)
             self._job.passes += 1
             context.events.emit(PassFinished(number, context.now()))
-        if slip := passes.slip():
+        if passes.closing and (slip := passes.closing.slip):
             self._rig.doubt_steps(stage_too=True)
             raise SpoiltCut(f"{slip} Take the pattern again.")
 
@@ -158,7 +160,8 @@ class Rastering:
     def _check(self, scan: CorrectedScan, number: int) -> None:
         cut = scan.strongest()
         check_turning(cut, self._rig)
-        check_scans([cut], self.raster.span_deg, self.raster.step_deg)
+        if self.raster.fine_deg <= _CLIFF_STEP_DEG:
+            check_scans([cut], self.raster.span_deg, self.raster.step_deg)
         if number > 1:
             return
         level = np.abs(cut.values).mean(axis=0)

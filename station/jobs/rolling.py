@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from station.alignment.cuts import SAME_LEVEL_DB, Cut, check_plan, joined, plan_cuts
+from station.alignment.cuts import SAME_LEVEL_DB, Cut, check_plan, joined, plan_cuts, unevenness_db
 from station.alignment.decide_3d import Round, Rules, centering_slides
 from station.config import Config
 from station.hardware.context import Context
@@ -30,6 +30,10 @@ _TYPICAL_MOVE_S, _TYPICAL_OFFSET_MM = 6.0, 60.0
 #: Degrees by which a cut reaches past the cone: for the beam's direction, and for the table's
 #: zero where the cone is held on the roll axis.
 _MARGIN_DEG, _ZERO_MARGIN_DEG = 0.3, 1.5
+#: Within so many tolerances of the roll axis, a slip of several degrees moves the point by none.
+_NEAR_TOLERANCES = 5.0
+#: Degrees by which a person may miss an angle, going there twice.
+_BY_HAND_DEG = 3.0
 #: Two flip tests of a sound table differ by less than a room's echoes and their noise can make.
 _ZERO_BY_ECHOES_DEG, _ZERO_SIGMAS = 0.5, 4.0
 
@@ -50,6 +54,7 @@ class Rolling:
         keep: Callable[[range, PhaseCenter3D], None],
         flip: bool | None = None,
     ) -> None:
+        self._is_flip_test = bool(flip)
         self._keep, self._head = keep, Head(config, context, rig)
         self._config, self._context, self._rig, self._scanner = config, context, rig, scanner
         self._roll, self._probe = rig.movers[ROLL], rig.movers.get(PROBE)
@@ -70,6 +75,12 @@ class Rolling:
     def expected_round_s(self) -> float:
         first = self._scanner.expected_time_s
         return self._left_s(0) + first(self._request) - first(self._request, from_edge=True)
+
+    def expected_measurement_s(self) -> float:
+        """With the first cut again, and the way back to it."""
+        others = len(self.cuts.rolls_deg) - 1
+        others_s = others * self._scanner.expected_time_s(self._request, from_edge=True)
+        return self.expected_round_s() + self._left_s(0) - others_s
 
     def expected_alignment_s(self) -> float:
         return self.expected_round_s() + self._left_s(0) + _TYPICAL_MOVE_S
@@ -96,8 +107,11 @@ class Rolling:
             self.measure(step.averages)
         return step
 
-    def measure(self, averages: int, later_s: float = 0.0) -> Estimate3D:
-        """One round, from whichever end is nearer to where the roll stands."""
+    def measure(self, averages: int, later_s: float = 0.0, *, alone: bool = False) -> Estimate3D:
+        """One round, from whichever end is nearer to where the roll stands.
+
+        A round that stands `alone`, with no other to check it, may take its first cut again.
+        """
         rolls, self.result = self.cuts.rolls_deg, None
         order = list(range(len(rolls)))
         if abs(self._roll.position - rolls[-1]) < abs(self._roll.position - rolls[0]):
@@ -106,6 +120,8 @@ class Rolling:
             self._context.expect("turning the roll", self._left_s(done) + later_s)
             self._turn(index, prove=done > 0)
             self._cut(index, averages, self._left_s(done + 1) + later_s)
+        if alone and self._slip_would_matter():
+            self._repeat(order[0], averages)
         self._rig.receiver.crossed = False
         return self._conclude([self._latest[index] for index in sorted(order)], averages)
 
@@ -117,8 +133,7 @@ class Rolling:
         return cache(lambda row: joined([cut.at(row) for cut in cuts], plan, options).result())
 
     def _conclude(self, cuts: list[Cut], averages: int) -> Estimate3D:
-        uneven_db = float(np.ptp([cut.crossing_db for cut in cuts]))
-        uneven = uneven_db > SAME_LEVEL_DB
+        uneven = (uneven_db := unevenness_db(cuts)) > SAME_LEVEL_DB
         if uneven and self.cuts.probes_deg and all(cut.seen.estimate.trusted for cut in cuts):
             raise StationError(
                 f"The cuts differ by {uneven_db:.1f} dB where they cross, so the probe has not "
@@ -130,7 +145,12 @@ class Rolling:
             with self._context.spending("computing"):
                 found = joined(cuts, self.cuts, self._options)
         except InputError as error:
-            raise StationError(f"The cuts are stored but cannot be analyzed. {error}") from error
+            beam_deg = np.mean([cut.seen.estimate.beam_deg for cut in cuts])
+            raise StationError(
+                f"The cuts are stored but cannot be analyzed. {error} Their beams lie about "
+                f"{beam_deg:+.1f}°: if the roll axis faces the probe there, correct "
+                "turntable.zero_deg."
+            ) from error
         if found.trusted:
             self._check_zero(found)
             # Another cone would define another phase center.
@@ -139,9 +159,7 @@ class Rolling:
             self._expected_mm = found.point_mm
         cut_off = not found.trusted and found.has(Flag.BEAM_CUT_OFF)
         self._sector_deg = self._options.sector_deg or (None if cut_off else found.sector_deg)
-        # Two planes cannot tell a circular antenna from a linear one between them.
-        one_plane = not self.cuts.probes_deg and (uneven or len(found.planes) < 3)
-        self._rounds.append(Round(found, self._rig.stage_positions(), averages, one_plane))
+        self._rounds.append(Round(found, self._rig.stage_positions(), averages))
         self.result, last = found.result(), len(self._scanner.finished)
         self._keep(range(last - len(cuts) + 1, last + 1), self.result)
         self._context.events.emit(RoundFinished(self.result, self._context.now()))
@@ -149,6 +167,34 @@ class Rolling:
         doubt = "" if found.trusted else " (not trusted)"
         self._context.notice(f"Together: {point}, ± {found.u_mm:.2f} mm{doubt}")
         return found
+
+    def _slip_would_matter(self) -> bool:
+        """The cuts leave nothing spare, so a slip would pass for an offset or a gap."""
+        found = [cut.seen.estimate for cut in self._latest.values()]
+        off_mm = max(abs(each.point_mm[1]) for each in found)
+        matters = self._is_flip_test or off_mm > _NEAR_TOLERANCES * self._scanner.tolerance_mm
+        by_hand = self._roll.info.manual and self._rig.table.info.manual
+        return matters and not by_hand and all(each.trusted for each in found)
+
+    def _repeat(self, index: int, averages: int) -> None:
+        before, others = self._latest[index].seen.estimate, list(self._latest.values())
+        self._context.notice("The first cut is measured again, to show that nothing has slipped.")
+        self._turn(index, prove=True)
+        self._cut(index, averages, 0.0)
+        after = self._latest[index].seen.estimate
+        play_deg = sum(m.plan.backlash + m.info.resolution for m in (self._roll, self._rig.table))
+        play_deg += _BY_HAND_DEG * self._roll.info.manual
+        farthest_mm = max(cut.seen.estimate.magnitude_mm for cut in others)
+        allowed_mm = math.radians(play_deg) * farthest_mm + self._scanner.tolerance_mm / 2
+        allowed_mm += _ZERO_SIGMAS * math.sqrt(
+            before.covariance_mm2[1, 1] + after.covariance_mm2[1, 1]
+        )
+        if after.trusted and (moved_mm := abs(after.point_mm[1] - before.point_mm[1])) > allowed_mm:
+            self._rig.doubt_steps(stage_too=True)
+            raise StationError(
+                f"Measured again, the first cut's center has moved by {moved_mm:.1f} mm across the "
+                "beam. The roll or the table has slipped, or the antenna has moved on its mount."
+            )
 
     def _check_zero(self, found: Estimate3D) -> None:
         first = next((each.estimate for each in self._rounds if each.estimate.trusted), found)

@@ -39,6 +39,7 @@ class Flag(StrEnum):
     LOW_SIGNAL = "low_signal"
     NO_PHASE = "no_phase"
     NULL_IN_SECTOR = "null_in_sector"
+    ONE_POLARIZATION = "one_polarization"
     SHORT_RANGE = "short_range"
     THREE_ANGLES = "three_angles"
     UNEXPLAINED_PHASE = "unexplained_phase"

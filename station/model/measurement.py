@@ -17,6 +17,8 @@ MAIN_CHANNEL = "main"
 CROSS_CHANNEL = "cross"
 #: The channel that holds the antenna's own reflection, seen through its cable.
 REFLECTION = "reflection"
+#: As a source's "component", it says that the one channel is co-polar in every cut.
+COPOLAR = "co-polar"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +40,20 @@ class Measurement:
         return cls({TABLE: pattern.angles_deg}, pattern.frequencies_hz, pattern.values[None])
 
     @classmethod
-    def of_cuts(cls, by_roll_deg: Mapping[float, Pattern]) -> Self:
-        """Cuts of one polarization, at the same frequencies."""
+    def of_cuts(cls, by_roll_deg: Mapping[float, Pattern], *, copolar: bool = False) -> Self:
+        """Cuts of one polarization, at the same frequencies: `copolar` if the probe followed."""
         cuts = list(by_roll_deg.values())
         readings = {
             TABLE: np.concatenate([cut.angles_deg for cut in cuts]),
             ROLL: np.repeat(list(by_roll_deg), [cut.angles_deg.size for cut in cuts]),
         }
         values = np.concatenate([cut.values for cut in cuts], axis=1)
-        return cls(readings, cuts[0].frequencies_hz, values[None])
+        return cls(
+            readings,
+            cuts[0].frequencies_hz,
+            values[None],
+            source={"component": COPOLAR} if copolar else {},
+        )
 
     def cut(self, channel: str = MAIN_CHANNEL) -> Pattern:
         """One channel against the table's angle."""
@@ -66,6 +73,8 @@ class CutSet:
     warnings: tuple[str, ...] = ()
     #: Whether the phase between the two is the antenna's own, and not the rig's.
     coherent: bool = True
+    #: The polarizations whose level a calibration of gain holds for.
+    levelled: tuple[int, ...] = (0, 1)
 
     @property
     def has_both(self) -> bool:
@@ -83,17 +92,21 @@ class CutSet:
         apart = self.rolls_deg[count:] - self.rolls_deg[: self.rolls_deg.size - count]
         if angles[0] * angles[-1] or self.rolls_deg.size % 2 or not np.allclose(apart, 180):
             return self
+        rolls = self.rolls_deg % 360
+        front, back = np.split(np.argsort(rolls), 2)
         # Beyond the axis, both polarizations point the other way.
         other = angles != 0
-        joined = np.concatenate([self.values[:count], -self.values[count:][..., other]], axis=-1)
+        joined = np.concatenate([self.values[front], -self.values[back][..., other]], axis=-1)
         angles = np.append(angles, -angles[other])
         order = np.argsort(angles)
         return replace(
-            self,
-            rolls_deg=self.rolls_deg[:count],
-            angles_deg=angles[order],
-            values=joined[..., order],
+            self, rolls_deg=rolls[front], angles_deg=angles[order], values=joined[..., order]
         )
+
+    @property
+    def usual(self) -> int:
+        """The cut that stands for all: that nearest to a roll of 0°."""
+        return int(np.abs(self.rolls_deg).argmin())
 
     def measurement(self, *, to_fit: bool = False) -> Measurement:
         """`to_fit` marks it as doubtful where its phases cannot give a point in space."""

@@ -39,7 +39,7 @@ class _Findings:
     gain: dict[str, list[float | None]] | None = None
     #: A pattern's S21 on its grid. It is too large for the JSON, and the run gives it again.
     pattern: Pattern | None = field(default=None, compare=False)
-    #: All cuts and polarizations of such a pattern. Its `pattern` is the first cut's co-polar part.
+    #: All cuts and polarizations of such a pattern. Its `pattern` is one cut's co-polar part.
     measurement: Measurement | None = field(default=None, compare=False)
     #: The file that a calibration has written.
     calibration: str | None = None

@@ -52,6 +52,8 @@ class Entry:
     result: PhaseCenter
     figures: dict[str, dict[str, Any]]
     warnings: tuple[str, ...]
+    #: Of a run with several cuts: which, as --cut names it.
+    roll: str | None = None
 
     @property
     def center(self) -> PhaseCenter | None:
@@ -86,6 +88,10 @@ class Compared:
                     f"{entry.source}: its nearest frequency is "
                     f"{format_frequency(entry.frequency_hz)}, not {format_frequency(first_hz)}."
                 )
+        if len(rolls := {e.roll for e in self.entries if e.roll}) > 1:
+            said.append(
+                f"The runs' cuts are at {' and '.join(sorted(rolls))}. Name one with --cut."
+            )
         return said
 
     def to_dict(self) -> dict[str, Any]:
@@ -163,6 +169,7 @@ def _entry(
         result=result,
         figures=figures,
         warnings=warnings,
+        roll=pattern.source.get("cut", "").partition(";")[0] if run else None,
     )
     return entry, options
 

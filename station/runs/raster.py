@@ -48,9 +48,9 @@ def stored_passes(
 
 
 def chosen_cut(analysis: CutSetAnalysis, cut: str | None, component: str | None) -> Pattern:
-    """By default the co-polar part of the cut at the lowest roll. Never gated."""
+    """By default the co-polar part of the cut nearest to a roll of 0°. Never gated."""
     cuts, name = analysis.measured, (component or "co").lower()
-    rolls, index = cuts.rolls_deg.tolist(), 0
+    rolls, index = cuts.rolls_deg.tolist(), cuts.usual
     if cut:
         named = re.fullmatch(r"\s*(?:roll|phi)\s*=\s*([-+]?\d+\.?\d*)\s*(?:°|deg)?\s*", cut.lower())
         near = [abs(roll - float(named[1])) <= _SAME_ROLL_DEG for roll in rolls] if named else []
@@ -70,6 +70,13 @@ def chosen_cut(analysis: CutSetAnalysis, cut: str | None, component: str | None)
         parts = analysis.parts(index, gated=False)
         pattern = cuts.pattern(parts.co if name == "co" else parts.cross)
         described = f"{name}-polar; the antenna's is {parts.name}"
-    others = f"; --cut roll={rolls[-1]:g} gives another" * (len(rolls) > 1 and not cut)
+    others = f"; --cut roll={rolls[index - 1]:g} gives another" * (len(rolls) > 1 and not cut)
     pattern.source.update(format="run", cut=f"roll={rolls[index]:g}{others}", component=described)
     return pattern
+
+
+def range_errors(rounds: Sequence[Row]) -> tuple[float, float] | None:
+    """Those of the latest stored round that had a flip test, and can be trusted."""
+    found = [each["result"] for each in rounds]
+    flipped = [each for each in found if each["trusted"] and each["table_zero_deg"] is not None]
+    return (flipped[-1]["table_zero_deg"], flipped[-1]["axis_gap_mm"]) if flipped else None

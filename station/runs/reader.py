@@ -28,7 +28,7 @@ from station.model.result_3d import PhaseCenter3D
 from station.runs.database import reading
 from station.runs.ending import with_ending
 from station.runs.joining import joined
-from station.runs.raster import RASTER, chosen_cut, is_pass, pass_rows, stored_passes
+from station.runs.raster import RASTER, chosen_cut, is_pass, pass_rows, range_errors, stored_passes
 from station.runs.schema import DATABASE, RESUMABLE_JOBS, TRACE_TYPE
 from station.scanning.agreement import Observation
 from station.scanning.correction import CorrectedScan
@@ -235,6 +235,10 @@ class Run:
         stored = self.facts.get("cuts", {}).get("rounds", ())
         return [(each["scans"], PhaseCenter3D.from_dict(each["result"])) for each in stored]
 
+    def range_errors(self) -> tuple[float, float] | None:
+        """The table's zero and the gap between the axes, if a flip test has found them."""
+        return range_errors(self.facts.get("cuts", {}).get("rounds", ()))
+
     def cuts(self) -> Measurement:
         """A pattern's cuts on their grid, or else the last whole round."""
         if self.has_passes:
@@ -244,7 +248,10 @@ class Run:
                 f"{self.folder} holds no whole round of cuts. Three dimensions need a run of "
                 "align, measure or pattern with a roll axis, or a file with several cuts."
             )
-        return Measurement.of_cuts({self.roll_deg(n): self.cut(n) for n in rounds[-1][0]})
+        followed = bool(self.config.get("probe") or self.config["vna"].get("cross_parameter"))
+        return Measurement.of_cuts(
+            {self.roll_deg(n): self.cut(n) for n in rounds[-1][0]}, copolar=followed
+        )
 
     def cut(self, scan: int) -> Pattern:
         """As `samples`, gated as it was in the run."""

@@ -43,14 +43,17 @@ class CableWatch:
         """[sample, frequency]: a change of length turns the phase in step with frequency."""
         return np.outer(self.phase_rad, frequencies_hz) / self.middle_hz
 
-    def flex_rad(self, angles_deg: FloatArray, times_s: FloatArray) -> FloatArray:
-        """Less the steady drift, which repeated angles tell from what the table does."""
+    def drift(self, angles_deg: FloatArray, times_s: FloatArray) -> float:
+        """Radians a second, which repeated angles tell from what the table does."""
         design = np.column_stack(
             [times_s - times_s.mean(), np.vander(np.radians(angles_deg), _FLEX_TERMS)]
         )
-        return np.asarray(
-            self.phase_rad - design[:, 0] * np.linalg.lstsq(design, self.phase_rad)[0][0]
-        )
+        return float(np.linalg.lstsq(design, self.phase_rad)[0][0])
+
+    def flex_rad(self, angles_deg: FloatArray, times_s: FloatArray) -> FloatArray:
+        """Less the steady drift."""
+        drifted = (times_s - times_s.mean()) * self.drift(angles_deg, times_s)
+        return np.asarray(self.phase_rad - drifted)
 
 
 def watch_cable(frequencies_hz: FloatArray, reflections: ComplexArray) -> CableWatch | str:

@@ -56,6 +56,10 @@ class CorrectedScan:
         angles, self._speeds = (np.concatenate(series) for series in zip(*motions, strict=True))
         times_s = np.concatenate([leg.times_s for leg in legs])
         self._from_middle_s = times_s - times_s.mean()
+        #: Radians a second in the middle of the band, the cable's included.
+        self.drift = float(revisits.estimate[0]) if revisits else 0.0
+        if revisits and isinstance(self.cable, CableWatch):
+            self.drift += self.cable.drift(angles, times_s)
         values = np.concatenate([leg.channels for leg in legs]).transpose(1, 2, 0)
         if revisits:
             drift = np.outer(revisits.rate(record.frequencies_hz), self._from_middle_s)

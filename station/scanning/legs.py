@@ -80,9 +80,9 @@ def _leg(
     length_s = min(record.sweep_time_s, float(np.median(finished - started)))
     times = (started + finished) / 2 + (sum(record.window) - 1) / 2 * length_s
     angles = np.array([sweep.angle_deg for sweep in sweeps])
-    ports = [name != REFLECTION for name in (MAIN_CHANNEL, *sweeps[0].channels)]
+    ports = values[:, [name != REFLECTION for name in (MAIN_CHANNEL, *sweeps[0].channels)]]
     places = angles if readings is None else np.arange(float(len(sweeps)))
-    keep = ~_spikes(values[:, ports].reshape(len(sweeps), -1), places)
+    keep = ~np.any([_spikes(port, places) for port in ports.swapaxes(0, 1)], axis=0)
     if readings is None:
         return MeasuredLeg(
             times[keep], values[keep], others, times[keep], angles[keep], in_motion=False
@@ -139,7 +139,7 @@ def _spikes(values: ComplexArray, places: FloatArray) -> NDArray[np.bool_]:
     bend = np.abs(values[1:-1] - values[:-2] - share[:, None] * (values[2:] - values[:-2]))
     worst = bend.max(axis=1)
     # Only a sweep that stands out across the band too is worth the running median.
-    across = np.median(bend, axis=1) if values.shape[1] >= _SPIKE_WINDOW else np.zeros_like(worst)
+    across = np.median(bend, axis=1) if values.shape[1] >= 3 else np.zeros_like(worst)
     for i in np.flatnonzero(worst > _SPIKE * across).tolist():
         column = int(bend[i].argmax())
         start = min(max(i - _SPIKE_WINDOW // 2, 0), len(bend) - _SPIKE_WINDOW)

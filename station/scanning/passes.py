@@ -1,10 +1,9 @@
-"""Joins a pattern's passes into cuts of one phase, and holds them against each other."""
+"""Joins a pattern's passes into cuts of one phase."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,21 +15,15 @@ from station.model.kinematics import TABLE
 from station.model.measurement import REFLECTION, CutSet
 from station.model.pattern import ComplexArray, FloatArray
 from station.scanning.axis_field import AxisField, AxisSweep
+from station.scanning.budget import hides_echoes
 from station.scanning.correction import CorrectedScan
+from station.scanning.pass_checks import Closing, Crossing
 from station.scanning.raster import Raster
 from station.scanning.record import ScanRecord
 
-#: The field along the roll axis ties the passes if it has this share of the peak's, and one pass
-#: if that sees this share of it. Below, echoes and leaks would turn the phase by degrees.
-_USABLE_AXIS, _USABLE_PASS = 10 ** (-12 / 20), 0.25
-#: The share of that field by which a pass may miss its level: 2 dB, or 11° of roll.
-_MOST_MISS = 0.2
-#: The first and the last pass may differ by this much in level, and by this share in shape.
-_SAME_LEVEL_DB, _SAME_SHAPE = 0.5, 0.05
-#: They are compared where the level has this share of the peak's.
-_STRONG = 10 ** (-20 / 20)
-#: Degrees by which they may be turned against each other, beyond the table's play.
-_MOST_TURN_DEG = 0.3
+#: The field along the roll axis ties the passes if it has this share of the peak's. Below, echoes
+#: and leaks would turn the phase by degrees.
+_USABLE_AXIS = 10 ** (-12 / 20)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +35,8 @@ class Pass:
     values: ComplexArray
     #: When each angle was measured, or the one time that a corrected pass has been brought to.
     times_s: FloatArray
+    #: Radians a second, as far as the pass itself has shown.
+    drift: float
 
 
 @dataclass
@@ -54,6 +49,7 @@ class Passes:
     passes: list[Pass] = field(default_factory=list)
     #: Found in the first pass, the only one that turns back over its own angles.
     _delay_s: float = 0.0
+    _crossings: dict[int, Crossing | None] = field(default_factory=dict)
 
     @cached_property
     def angles_deg(self) -> FloatArray:
@@ -78,7 +74,7 @@ class Passes:
         if scan.is_steady:
             times_s[:] = found.times_s.mean()
         self._delay_s = scan.delay_s
-        self.passes.append(Pass(len(self.passes) + 1, attempt, values, times_s))
+        self.passes.append(Pass(len(self.passes) + 1, attempt, values, times_s, scan.drift))
 
     def far_side_deg(self, start_deg: float) -> float:
         """Where a closing pass from one end may stop: on the first's peak, or at the middle."""
@@ -95,42 +91,31 @@ class Passes:
         peak = np.nanmax(_level(self.passes[0].values / _balance(found)))
         return found if found.level >= _USABLE_AXIS * peak else None
 
-    def trouble(self, each: Pass) -> str | None:
-        """Whether a pass shows that an axis or the signal is not as it should be."""
-        if self.axis is None:
+    def trouble(self) -> str | None:
+        """Whether the latest pass shows that an axis or the signal is not as it should be."""
+        if self.axis is None or self.axis.trouble:
+            return self.axis.trouble if self.axis else None
+        latest = self.passes[-1]
+        if (crossing := self._crossing(latest)) is None:
             return None
-        seen, expected = self._on_axis(each)
-        miss = np.sqrt(np.mean((np.abs(seen) - np.abs(expected)) ** 2)) / self.axis.level
-        if self.axis.trouble or miss <= _MOST_MISS:
-            return self.axis.trouble
-        return (
-            f"Along the roll axis, pass {each.number} is out by {miss:.0%} of the field that was "
-            "measured there at the start. An axis may have slipped or lost its power, or a cable "
-            "or the antenna has changed."
+        earlier = [
+            self._crossing(each) for each in self.passes[:-1] if each.attempt == latest.attempt
+        ]
+        strong = [each for each in earlier if each and each.is_strong]
+        how = crossing.miss(self.raster.by_hand) or crossing.jump(strong[-2:], self.passes[0].drift)
+        return how and (
+            f"Along the roll axis, pass {latest.number} {how}. An axis may have slipped or lost "
+            "its power, or a cable or the antenna has changed."
         )
 
-    def slip(self) -> str | None:
-        """How the closing pass differs in shape from the first, beyond play and noise."""
-        if (found := self._closing) is None:
+    @cached_property
+    def closing(self) -> Closing | None:
+        """Once all passes are there."""
+        if not self.raster.closes or len(self.passes) < self.raster.count:
             return None
-        turn_deg, _, misfit = found
-        if turn_deg > self.raster.play_deg + _MOST_TURN_DEG:
-            how = f"it is turned by {turn_deg:.1f}°"
-        elif misfit > _SAME_SHAPE:
-            how = f"its shape differs by {misfit:.0%}"
-        else:
-            return None
-        return (
-            f"The first cut was measured again at the end, and {how}. An axis has slipped, or the "
-            "antenna has moved on its mount, and it is not known in which cut."
-        )
-
-    def level_change(self) -> str | None:
-        if self._closing is None or abs(change_db := self._closing[1]) <= _SAME_LEVEL_DB:
-            return None
-        return (
-            f"The level has changed by {change_db:+.1f} dB between the first cut and its repeat at "
-            "the end. Let the analyzer warm up, check the cables, and take the pattern again."
+        first, *_, last = self._tied()
+        return Closing.of(
+            first, last, self.angles_deg, self.raster, with_phase=self.axis is not None
         )
 
     def cuts(self) -> CutSet:
@@ -149,9 +134,11 @@ class Passes:
         values = np.array([_components(by_roll[roll]) for roll in rolls])
         whole = np.asarray(np.isfinite(values).all(axis=(0, 1, 2)))
         warnings = self._warnings(len(rolls), most == 2, int(np.sum(~whole)))
-        cuts = CutSet(
-            np.array(rolls), self.angles_deg, self.frequencies_hz, values, warnings, self._coherent
-        )
+        cuts = CutSet(np.array(rolls), self.angles_deg, self.frequencies_hz, values, warnings)
+        if not self._coherent:
+            # The first port is the one that a calibration has measured.
+            ports = [0, 1] if len(raster.slants_deg) == 1 else [int(raster.slants_deg[0] != 0)]
+            cuts = replace(cuts, coherent=False, levelled=tuple(ports))
         return cuts.at_angles(whole).halves_joined()
 
     @property
@@ -161,10 +148,9 @@ class Passes:
         return self.raster.balanced or (self.axis is not None and self.axis.balance is not None)
 
     def _warnings(self, rolls: int, both: bool, missing: int) -> tuple[str, ...]:
-        raster, said = (
-            self.raster,
-            [geometry_doubt(text) for text in (self.slip(), self.level_change()) if text],
-        )
+        raster, whole = self.raster, len(self.passes) == self.raster.count
+        doubts = (self.closing.slip, self.closing.level_change) if whole and self.closing else ()
+        said = [geometry_doubt(text) for text in doubts if text]
         if len(self.passes) < raster.count:
             said.append(
                 f"This is part of a pattern: {rolls} of its {len(raster.rolls_deg)} cuts"
@@ -186,55 +172,32 @@ class Passes:
             )
         return tuple(said)
 
-    def _on_axis(self, each: Pass) -> tuple[ComplexArray, ComplexArray]:
-        """[port, frequency]: what a pass has measured at 0°, and what it should have."""
+    def _crossing(self, each: Pass) -> Crossing | None:
         assert self.axis is not None
-        measured = np.isfinite(each.values[0, 0])
-        nearest = np.flatnonzero(measured)[np.argsort(np.abs(self.angles_deg[measured]))[:2]]
-        (first, second), values = self.angles_deg[nearest], each.values[..., nearest]
-        seen = values @ np.array([second, -first]) / (second - first)
-        ways = self.raster.directions(self.raster.pose(each.number))
-        return seen / _balance(self.axis)[..., 0], ways @ self.axis.field
+        if each.number not in self._crossings:
+            pose, values = self.raster.pose(each.number), each.values / _balance(self.axis)
+            self._crossings[each.number] = Crossing.of(
+                values,
+                self.angles_deg,
+                each.times_s,
+                pose.roll_deg,
+                self.raster.directions(pose),
+                self.axis.field,
+                hides_echoes(self.frequencies_hz),
+            )
+        return self._crossings[each.number]
 
     def _tied(self) -> list[ComplexArray]:
         """Each pass's values, balanced, and with the drift between and within passes removed."""
         if not self.passes or self.axis is None:
             return [each.values for each in self.passes]
-        tied, ahead = [], int(np.abs(self.angles_deg).argmin())
+        tied, balance = [], _balance(self.axis)
         for attempt in dict.fromkeys(each.attempt for each in self.passes):
             passes = [each for each in self.passes if each.attempt == attempt]
-            pairs = {each.times_s[ahead]: self._on_axis(each) for each in passes}
-            turns = {
-                time_s: np.angle(np.sum(seen * expected.conj(), axis=0))
-                for time_s, (seen, expected) in pairs.items()
-                if _level(expected[..., None])[0] >= _USABLE_PASS * self.axis.level
-            }
-            drift = _drift(list(turns), list(turns.values()))
-            balance = _balance(self.axis)
+            strong = [each for each in map(self._crossing, passes) if each and each.is_strong]
+            drift = _drift([each.time_s for each in strong], [each.turn_rad for each in strong])
             tied += [each.values / balance * np.exp(-1j * drift(each.times_s)) for each in passes]
         return tied
-
-    @cached_property
-    def _closing(self) -> tuple[float, float, float] | None:
-        """The last pass against the first: degrees of turn, dB of level, and the misfit."""
-        if not self.raster.closes or len(self.passes) < self.raster.count:
-            return None
-        first, last = (np.linalg.norm(self.passes[index].values, axis=0) for index in (0, -1))
-        used = np.isfinite(first + last).all(axis=0) & (
-            first.mean(0) > _STRONG * np.nanmax(first.mean(0))
-        )
-        slope = np.gradient((first + last) / 2, self.angles_deg, axis=1)
-        used &= np.isfinite(slope).all(axis=0)
-        if used.sum() < 4:
-            return None
-        design = np.column_stack([first[:, used].ravel(), slope[:, used].ravel()])
-        (gain, turn_deg), *_ = np.linalg.lstsq(design, last[:, used].ravel())
-        left = last[:, used] - (design @ [gain, turn_deg]).reshape(len(last), -1)
-        # Noise differs from one angle to the next, and a change of shape does not.
-        shape = math.sqrt(max(float(np.mean(left[:, 1:] * left[:, :-1])), 0.0))
-        doubt_deg = left.std() * math.sqrt(np.linalg.pinv(design.T @ design)[1, 1])
-        misfit = shape / math.sqrt(np.mean(design[:, 0] ** 2))
-        return max(abs(turn_deg) - 4 * doubt_deg, 0.0), 20 * math.log10(max(gain, 1e-9)), misfit
 
 
 def _drift(times_s: list[float], turns: list[FloatArray]) -> Callable[[FloatArray], FloatArray]:

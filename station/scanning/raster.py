@@ -39,6 +39,8 @@ class Raster:
     balanced: bool
     #: Whether a last half pass repeats the first, to show that nothing has slipped.
     closes: bool
+    #: Whether a person turns the roll or the probe, which is less exact.
+    by_hand: bool
     #: Degrees by which the table may stand elsewhere than it reads.
     play_deg: float
     #: The run's time when it began. Its passes are the scans since.

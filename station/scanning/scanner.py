@@ -20,6 +20,7 @@ from station.scanning.correction import CorrectedScan
 from station.scanning.coverage import NOISE_ONLY_DB, Coverage, SignalLost
 from station.scanning.executor import Executor
 from station.scanning.planner import TYPICAL_SECTOR_DEG, Planner, ScanRequest
+from station.scanning.record import ScanRecord
 from station.scanning.witness import Witness
 
 _MOST_EXTENSIONS = 3
@@ -29,6 +30,8 @@ _NEARLY_A_TURN_DEG = 330.0
 _WEAKER = 10 ** (-20 / 10)
 #: An echo matters once it adds this share of the other errors, or of the tolerance.
 _ECHO_SHARE, _ECHO_TOLERANCES = 0.1, 0.01
+#: A brief scan revisits more after all, if its drift is uncertain by this share of the tolerance.
+_BRIEF_DRIFT = 0.15
 #: A lobe this many times as wide as a typical one is worth a new word on the time.
 _WIDER_LOBE = 1.5
 
@@ -44,6 +47,7 @@ class Scanner:
     tolerance_mm: float
     #: What the last scan has measured.
     seen: Observation
+    record: ScanRecord
 
     def __init__(
         self, config: Config, context: Context, rig: Rig, recall: Callable[[int], Observation]
@@ -117,6 +121,8 @@ class Scanner:
         coverage = Coverage(rig.receiver.setup.frequencies_hz, self.frequency_hz, bin_deg)
         executor = Executor(self._config, self._context, rig, request, coverage)
 
+        self.record = executor.record
+
         def evaluate() -> Observation:
             try:
                 with self._context.spending("computing"):
@@ -140,6 +146,9 @@ class Scanner:
         pace = plan.pace
         executor.run(planner.revisit(pace, coverage, span, table.position, brief=request.brief))
         seen = evaluate()
+        if request.brief and seen.estimate.term_mm("drift") > _BRIEF_DRIFT * self.tolerance_mm:
+            executor.run(planner.revisit(pace, coverage, span, table.position))
+            seen = evaluate()
         for _ in range(_MOST_EXTENSIONS):
             plan = planner.complete(pace, coverage, seen.estimate, request, table.position)
             if not executor.run(plan):

@@ -1,5 +1,7 @@
 """Plans on a rig with a roll axis, and the pattern step."""
 
+import json
+
 import pytest
 
 from station.acceptance import run_plan
@@ -7,6 +9,8 @@ from station.events import MotionStarted
 from station.model.errors import InputError
 from station.report import write_report
 from tests.acceptance.plans import accepted, displace, measure
+from tests.cli.test_analyze import station
+from tests.conftest import ROOT
 from tests.dry_runs import dry_chamber, of_kind
 from tests.rolled_rigs import DUAL_PORT, QUICK
 
@@ -46,10 +50,23 @@ def test_a_plan_limits_the_range_and_the_point_and_the_pattern(tmp_path):
 
 
 def test_a_shift_along_z_is_recovered(tmp_path):
-    with dry_chamber(tmp_path, FINE | {"roll.flip": False}, DUAL_PORT) as chamber:
-        (step,) = run_plan({"step": [displace([0, 0, -8])]}, chamber).steps
-        assert chamber.rig.stage_positions()["stage.z"] == pytest.approx(0, abs=0.01)
-    assert step.displacements[0]["recovered_mm"] == pytest.approx([0, 0, -8], abs=0.4)
+    plan = tmp_path / "plan.toml"
+    plan.write_text('[[step]]\naction = "displace"\nshifts_mm = [[0, 0, -2]]\n')
+    settings = FINE | {
+        "roll.flip": False,
+        "chamber.report": False,
+        "simulation.offset_mm": [0, 0, 0],
+    }
+    flags = [
+        f"--set={key}={json.dumps(value)}".replace("null", "none")
+        for key, value in settings.items()
+    ]
+    done = station(
+        "accept", plan, DUAL_PORT, "--dry-run", "--json", "--out", tmp_path / "run", *flags
+    )
+    (step,) = json.loads(done.stdout)["steps"]
+    assert step["displacements"][0]["recovered_mm"] == pytest.approx([0, 0, -2], abs=0.2)
+    assert step["figures"]["return_mm"] < 0.2
 
 
 def test_a_pattern_step_needs_no_roll_axis(tmp_path):
@@ -76,3 +93,22 @@ def test_a_later_step_that_the_rig_cannot_do_is_refused_first(tmp_path, config, 
     with chamber, pytest.raises(InputError, match=f"step 2: .*{words}"):
         run_plan({"step": [measure(), step]}, chamber)
     assert of_kind(heard, MotionStarted) == []
+
+
+def test_a_sphere_is_corrected_by_the_flip_test_before_it(tmp_path):
+    plan = ROOT / "config" / "plans" / "roll-axis" / "circular-antenna.toml"
+    errors = {
+        "simulation.table_zero_deg": 1,
+        "simulation.axis_gap_mm": 3,
+        "simulation.antenna": "circular",
+    }
+    with dry_chamber(
+        tmp_path, FINE | errors | {"turntable.speed_deg_per_s": 40, "vna.points": 11}, DUAL_PORT
+    ) as chamber:
+        acceptance = run_plan(plan, chamber)
+    failed = [check.figure for check in acceptance.checks if check.verdict != "pass"]
+    assert failed == ["table_zero_deg", "axis_gap_mm"]
+    found = json.loads(station("analyze", acceptance.run, "--3d", "--json").stdout)
+    assert [found[name] for name in ("x_mm", "y_mm", "z_mm")] == pytest.approx(
+        [40, -30, 20], abs=0.4
+    )

@@ -161,6 +161,9 @@ def test_it_goes_on_at_the_pass_where_it_broke_off(tmp_path):
         (CIRCULAR | {"roll.port": "own"} | fault("power_lost", 0, "roll"), "as the roll turned"),
         (fault("power_lost", 0, "probe"), "as the probe turned"),
         (fault("steps_lost", 48, "roll", amount=25), "is out by"),
+        ({"vna.points": 21} | fault("steps_lost", 45, "probe", amount=10), "is out by"),
+        (CIRCULAR | fault("power_lost", 44, "probe"), "more than the drift explains"),
+        (CIRCULAR | fault("steps_lost", 48, "roll", amount=8), "its shape differs"),
         (fault("steps_lost", 50, "turntable", amount=3), "stopped changing|measured again"),
     ],
 )
@@ -212,3 +215,34 @@ def test_an_analyzer_with_one_trace_is_refused_for_two_ports(tmp_path):
     chamber = rig(tmp_path, {"vna.driver": "librevna", "vna.points": 11}, DUAL_PORT)
     with chamber, pytest.raises(InputError, match="no second trace"):
         chamber.pattern()
+
+
+@pytest.mark.parametrize("config", [TURNED, DUAL_PORT], ids=["turned", "dual-port"])
+def test_steps_that_are_too_coarse_for_the_beam_are_no_fault(tmp_path, config):
+    with rig(tmp_path, {"scan.mode": "stepped", "simulation.antenna": "narrow"}, config) as chamber:
+        last = chamber.pattern(rolls_deg=[0, 90], span_deg=(-90, 90), step_deg=10)
+    assert last.outcome == "measured"
+    assert "too coarse" in last.figures["beamwidth_deg"]["reason"]
+
+
+def test_a_port_whose_balance_is_unknown_gives_no_gain(sphere, tmp_path):
+    with rig(tmp_path, config=DUAL_PORT) as chamber:
+        gain = sphere[0].run.parent / "gain.json"
+        first, second = (chamber.pattern(rolls_deg=[roll], gain=gain, **SHORT) for roll in (0, 90))
+    assert first.figures["gain_dbi"]["value"] == pytest.approx(15, abs=0.1)
+    assert second.figures["gain_dbi"]["value"] is None
+
+
+def test_a_part_of_the_main_lobe_gives_no_cross_polar_level(tmp_path):
+    with rig(tmp_path, config=DUAL_PORT) as chamber:
+        figure = chamber.pattern(rolls_deg=[0, 45], span_deg=(-8, 8)).figures["cross_polar_db"]
+    assert figure["value"] is figure.get("at_most") is None
+
+
+def test_a_table_that_turns_to_one_side_gives_whole_cuts_from_a_roll_of_zero(tmp_path):
+    with rig(tmp_path, {"turntable.limits_deg": [0, 180]}, DUAL_PORT) as chamber:
+        last = chamber.pattern(sphere=True, roll_step_deg=45)
+        assert field_error_db(chamber, last.measurement) < -38
+    assert [cut["roll_deg"] for cut in last.cuts] == [0, 45, 90, 135]
+    backs = [cut["figures"]["front_to_back_db"]["value"] for cut in last.cuts]
+    assert backs == pytest.approx([20.8] * 4, abs=0.3)

@@ -149,3 +149,10 @@ def test_steps_lost_in_the_last_pass_over_the_main_lobe_are_noticed(tmp_path, jo
         with pytest.raises(StationError, match="stopped changing"):
             getattr(chamber, job)(span_deg=(-60, 60))
         assert chamber.rig.lost_axes() == ["turntable"]
+
+
+def test_a_table_that_may_never_have_turned_is_not_parked(tmp_path):
+    dead = {"simulation.faults": [{"kind": "power_lost", "at_s": 0}], "scan.span_deg": [-30, 30]}
+    with dry_chamber(tmp_path, QUICK | dead | {"turntable.park_deg": 90}) as chamber:
+        assert "featureless" in chamber.measure().flags
+        assert max(chamber.simulated.motors["turntable"].targets) < 35

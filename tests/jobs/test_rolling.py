@@ -26,7 +26,9 @@ QUICK = {
     **{f"{name}.speed_deg_per_s": 200 for name in ("roll", "probe")},
     **{f"{name}.acceleration_deg_per_s2": 2000 for name in ("roll", "probe")},
 }
+#: So narrow a sector needs quicker sweeps, or too few of them revisit an angle to show the drift.
 FIXED_PROBE = {"probe": None, "roll.flip": False, "analysis.sector_deg": 25}
+FIXED_PROBE |= {"vna.if_bandwidth_hz": 100}
 
 
 def rig(folder, settings=(), config=RIG, **keywords):
@@ -133,12 +135,17 @@ def test_a_stage_that_does_not_follow_is_moved_only_once(tmp_path, settings, out
     with rig(tmp_path, settings | {"roll.flip": False}) as chamber:
         last = chamber.align()
     assert (last.outcome, last.moves, last.scans) == (outcome, 1, 4)
+    if outcome == "stage_unpredictable":
+        with pytest.raises(InputError, match="would repeat that move"):
+            station.resume(last.run)
 
 
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"roll.cuts_deg": [0, 180]}, "cannot fix a point"),
+        ({"roll.cuts_deg": [0, 180]}, "cannot fix the point"),
+        ({"roll.cuts_deg": [-30, 0, 30]}, "cannot fix the point"),
+        ({"roll.cuts_deg": [-45, 45]}, "cannot fix the point"),
         ({"roll.cuts_deg": [0, 10]}, "two or more rolls"),
         ({"roll.cuts_deg": [90, 200]}, "within roll.limits_deg"),
         ({"roll.cuts_deg": [0, 90], "roll.flip": True}, "flip test needs"),
@@ -216,7 +223,24 @@ def test_the_probe_turns_while_the_roll_does(tmp_path):
     slow = {f"{name}.speed_deg_per_s": 20 for name in ("roll", "probe")}
     with rig(tmp_path, slow | {"roll.flip": False}) as chamber:
         chamber.measure()
-    roll, probe = (
+    roll, probe, *_ = (
         m for m in station.open_run(chamber.last.run).motions if m["axis"] != "turntable"
     )
     assert roll["started_s"] + 1 < probe["started_s"] < roll["ended_s"] < probe["ended_s"]
+
+
+def test_a_roll_that_slips_within_a_lone_round_is_not_taken_for_a_gap(tmp_path):
+    slip = {"kind": "steps_lost", "at_s": 0, "instrument": "roll", "amount": 10}
+    chamber = rig(tmp_path, {"simulation.faults": [slip]})
+    with chamber, pytest.raises(StationError, match="Measured again, the first cut"):
+        chamber.measure()
+
+
+def test_a_fixed_probe_vouches_for_no_x_of_a_linear_antenna(tmp_path):
+    limits = {"y_mm": {"max": 0}, "astigmatism_mm": {"max": 5}}
+    with rig(tmp_path, FIXED_PROBE) as chamber:
+        (step,) = station.run_plan(
+            {"step": [{"action": "measure", "limits": limits}]}, chamber
+        ).steps
+    assert [check.verdict for check in step.checks] == ["pass", "fail"]
+    assert "one_polarization" in step.result.flags

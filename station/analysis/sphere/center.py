@@ -24,7 +24,7 @@ from station.model.doubts import concern_of
 from station.model.errors import InputError
 from station.model.estimate import Concern, Estimate, Flag, Sensitivity
 from station.model.kinematics import ROLL, TABLE
-from station.model.measurement import CROSS_CHANNEL, MAIN_CHANNEL, Measurement
+from station.model.measurement import COPOLAR, CROSS_CHANNEL, MAIN_CHANNEL, Measurement
 from station.model.options import AnalysisOptions
 from station.model.pattern import BoolArray, ComplexArray, FloatArray, Pattern
 from station.model.result_3d import Estimate3D, PhaseCenter3D, PlaneCenter
@@ -38,6 +38,11 @@ _CROSS_POLAR = 0.25
 _PLANES_DEG = np.arange(0.0, 180, 15)
 #: A component with less than this share of the field is not the antenna's own: −20 dB.
 _FAINT = 0.1
+_TAKEN_AS_COPOLAR = Concern(
+    Flag.CUT_GEOMETRY,
+    "There is one polarization only, and each cut is taken as co-polar. If the probe stayed fixed "
+    "while a linear antenna rolled, the center along the beam is that of one plane.",
+)
 
 
 def find_phase_center_3d(
@@ -252,7 +257,7 @@ def prepare(
     if single and (levels := _levels_at_pole(cuts, values[0])) is not None:
         cuts, kept, gains, note = _equalized(cuts, levels)
         values, power = values[:, kept], power[kept] * np.abs(gains[cuts.number]) ** 2
-        concerns += note
+        concerns += [_TAKEN_AS_COPOLAR] * (measurement.source.get("component") != COPOLAR) + note
     lobe = rough_lobe(cuts, power, stated)
     angles = angles_from(cuts.probe[0], lobe.beam)
     sector_rad = None if options.sector_deg is None else math.radians(options.sector_deg)
@@ -263,7 +268,7 @@ def prepare(
     if own_phase and not lobe.holds_pole:
         raise InputError(
             "Cuts with their own phases are joined where they cross, on the roll axis, which the "
-            "main lobe does not hold. Aim the antenna along that axis, or leave out own_phase."
+            "main lobe does not hold. Aim the antenna along that axis."
         )
     name, weights = "as measured", None
     if not single:
@@ -327,11 +332,6 @@ def _equalized(
     """One probe's cuts at one level, less those in which it is crossed with the antenna."""
     strong = levels >= _CROSS_POLAR * levels.max()
     kept, notes = strong[cuts.number], []
-    text = (
-        "There is one polarization only, and each cut is taken as co-polar. If the probe stayed "
-        "fixed while a linear antenna rolled, the center along the beam is that of one plane."
-    )
-    notes.append(Concern(Flag.CUT_GEOMETRY, text))
     if not strong.all():
         cuts = Cuts.of({TABLE: cuts.table_deg[kept], ROLL: cuts.roll_deg[kept]})
         text = f"Cuts that are crossed with the probe were left out: {np.sum(~strong)}."

@@ -14,6 +14,8 @@ from station.model.estimate import Concern, Flag
 from station.model.pattern import IndexArray
 from station.model.result_3d import Estimate3D
 
+#: With more degrees than this between cuts, they see only one of the E and H planes' centers.
+UNEVEN_GAP_DEG = 100.0
 #: Peak over noise in dB: worth a warning, and too little for the phase to be followed.
 _LOW_SNR_DB, _NO_SNR_DB = 25.0, 13.0
 #: Degrees rms left by the fit: more than a usable antenna shows, and too much to have a center.
@@ -124,7 +126,13 @@ def _coverage(result: Estimate3D, fit: Fit) -> Iterator[Concern]:
             f"Scan in steps of {sector_deg / 5:.2g}° or less."
         )
         yield Concern(Flag.COARSE_STEPS, text, step_deg > _HOLE * sector_deg)
-    if fit.gap_deg > _WIDE_GAP_DEG:
+    if fit.gap_deg > UNEVEN_GAP_DEG:
+        text = (
+            f"The cuts leave {fit.gap_deg:.0f}° around the beam empty, and the planes there may "
+            "have another center. Measure at rolls of 0° and 90°, or of 0°, 60° and 120°."
+        )
+        yield Concern(Flag.CUT_GEOMETRY, text, fatal=True)
+    elif fit.gap_deg > _WIDE_GAP_DEG:
         text = (
             f"The pattern is interpolated across {fit.gap_deg:.0f}° between the cuts, which holds "
             "if they are the antenna's principal planes. Otherwise measure at rolls of 0°, 60° "
