@@ -19,12 +19,13 @@ from station.config import Config
 from station.hardware.events import Reading, ScanFinished, Sweep
 from station.model.errors import InputError
 from station.model.estimate import Estimate, Scan
-from station.model.kinematics import PROBE, ROLL
+from station.model.kinematics import ROLL
 from station.model.measurement import CutSet, Measurement
 from station.model.options import AnalysisOptions, overridden
 from station.model.pattern import Pattern
 from station.model.result import PhaseCenter
 from station.model.result_3d import PhaseCenter3D
+from station.runs import caveats
 from station.runs.database import reading
 from station.runs.ending import with_ending
 from station.runs.joining import joined
@@ -296,22 +297,13 @@ class Run:
         if last not in self.part_scans:
             return result
         assert result.pattern is not None
-        return _distrusted(result, self._part_scan_warning(last, result.pattern))
+        return caveats.distrusted(result, self._part_scan_warning(last, result.pattern))
 
     def with_known_echoes(self, result: PhaseCenter, scan: int | None = None) -> PhaseCenter:
         """Warns where a result of `analyze` lacks the echoes that the run's cross-check found."""
-        if scan is None and self.has_passes:
+        if (scan is None and self.has_passes) or (number := self._number(scan)) in self.part_scans:
             return result
-        if (number := self._number(scan)) in self.part_scans or _echoes_mm(result) is not None:
-            return result
-        stored = self.scans[number - 1].result
-        if (echoes_mm := _echoes_mm(stored)) is None or echoes_mm <= result.u_mm:
-            return result
-        warning = (
-            f"The run found that echoes move this result by {echoes_mm:.2f} mm, which the "
-            "uncertainty here leaves out. The run's report includes them."
-        )
-        return replace(result, warnings=(*result.warnings, warning))
+        return caveats.with_echoes_of(self.scans[number - 1].result, result)
 
     def _numbered(self) -> list[Row]:
         finished = [row for row in self.scan_rows if row["result"] is not None]
@@ -357,28 +349,8 @@ class Run:
 
     def _part_scan_warning(self, scan: int, pattern: Pattern) -> str:
         if is_pass(self._scan_row(scan)):
-            stood = self.record(scan).sweeps[0].positions
-            at = [f", {name} {stood[name]:z.0f}°" for name in (ROLL, PROBE) if name in stood]
-            return f"This is one raw pass of a pattern{''.join(at)}. Its drift may be unknown."
-        low, high = pattern.angles_deg.min(), pattern.angles_deg.max()
-        return (
-            f"This is a part scan, from {low:z.1f}° to {high:z.1f}°. It was broken off before its "
-            "checks, so its drift may be unknown and its last angles wrong."
-        )
-
-
-def _echoes_mm(result: PhaseCenter) -> float | None:
-    return next((term.u_mm for term in result.budget if term.name == "echoes"), None)
-
-
-def _distrusted(result: PhaseCenter, warning: str) -> PhaseCenter:
-    return replace(
-        result,
-        trusted=False,
-        warnings=tuple(dict.fromkeys((warning, *result.warnings))),
-        flags=("part_scan", *result.flags),
-        by_frequency=tuple(_distrusted(row, warning) for row in result.by_frequency),
-    )
+            return caveats.raw_pass_warning(self.record(scan).sweeps[0].positions)
+        return caveats.part_scan_warning(pattern)
 
 
 def _rows(database: sqlite3.Connection, query: str, *values: Any) -> list[Row]:

@@ -23,10 +23,11 @@ _ELLIPTICAL = 0.3
 #: Degrees by which the phase may jump from pass to pass: in any case, for each minute between them,
 #: and for each degree of roll, which bends a cable.
 _MOST_JUMP_DEG, _JUMP_PER_MINUTE, _JUMP_PER_ROLL = 12.0, 4.0, 0.1
-#: The first and the last pass may differ by this much in level, and by this share in shape.
-_SAME_LEVEL_DB, _SAME_SHAPE = 0.5, 0.06
-#: They are compared where the level has this share of the peak's.
-_COMPARED = 10 ** (-15 / 20)
+#: The first and the last pass may differ by this much in level, and by this share in shape:
+#: with motors, and with an axis that is turned by hand.
+_SAME_LEVEL_DB, _SAME_SHAPE, _SAME_LOOSE_SHAPE = 0.5, 0.06, 0.18
+#: They are compared where the level has this share of the peak's, if at so many angles.
+_COMPARED, _FEWEST_COMPARED = 10 ** (-15 / 20), 4
 #: Degrees by which they may be turned against each other, beyond the table's play.
 _MOST_TURN_DEG = 0.3
 
@@ -134,39 +135,16 @@ class Closing:
         if not with_phase:
             first, last = np.abs(first) + 0j, np.abs(last) + 0j
         level = np.linalg.norm(first, axis=0).mean(axis=0)
-        slope = np.gradient(first, angles_deg, axis=-1)
-        used = np.isfinite(last + slope).all(axis=(0, 1)) & (level > _COMPARED * np.nanmax(level))
-        if used.sum() < 4:
+        used = np.isfinite(first + last).all(axis=(0, 1)) & (level > _COMPARED * np.nanmax(level))
+        if used.sum() < _FEWEST_COMPARED:
             return None
-        first, last = first[..., used], last[..., used]
-        last = last * np.exp(-1j * np.angle(np.sum(last * first.conj(), axis=(0, 2))))[:, None]
-        slope = np.gradient((first + last) / 2, angles_deg[used], axis=-1)
-        # The turn is judged by the level alone, since a slipped roll tilts the phase too.
-        levels = np.linalg.norm([first, last], axis=1)
-        design = np.column_stack(
-            [levels[0].ravel(), np.gradient(levels.mean(0), angles_deg[used], axis=-1).ravel()]
-        )
-        (gain, turn_deg), *_ = np.linalg.lstsq(design, levels[1].ravel())
-        scatter = np.std(levels[1].ravel() - design @ [gain, turn_deg])
-        doubt_deg = 4 * scatter * math.sqrt(np.linalg.pinv(design.T @ design)[1, 1])
-        played_deg = np.vdot(slope, last - gain * first).real / (
-            np.vdot(slope, slope).real + 1e-300
-        )
-        left = last - gain * first - slope * np.clip(played_deg, -raster.play_deg, raster.play_deg)
-        # A turn of the table moves the phase as a whole too.
-        left -= (
-            first
-            * (np.sum(left * first.conj(), (0, 2)) / np.sum(np.abs(first) ** 2, (0, 2)))[:, None]
-        )
-        left *= np.exp(-1j * np.angle(first[np.abs(first).sum(axis=(1, 2)).argmax()]))
-        # Noise differs from one angle to the next, and a change of shape does not.
-        shape = math.sqrt(max(np.mean(left[..., 1:] * left[..., :-1].conj()).real, 0.0)) / _rms(
-            first
-        )
+        first, last, angles_deg = first[..., used], last[..., used], angles_deg[used]
+        gain, turn_deg, doubt_deg = _gain_and_turn(first, last, angles_deg)
+        shape = _change_of_shape(first, last, angles_deg, raster.play_deg)
         how, change_db = None, 20 * math.log10(max(gain, 1e-9))
-        if abs(turn_deg) > raster.play_deg + _MOST_TURN_DEG + doubt_deg:
+        if abs(turn_deg) > raster.play_deg + _MOST_TURN_DEG + 4 * doubt_deg:
             how = f"it is turned by {abs(turn_deg):.1f}°"
-        elif shape > _SAME_SHAPE * (1 + 2 * raster.by_hand):
+        elif shape > (_SAME_LOOSE_SHAPE if raster.by_hand else _SAME_SHAPE):
             how = f"its shape differs by {shape:.0%}"
         slip = how and (
             f"The first cut was measured again at the end, and {how}. An axis has slipped, or the "
@@ -177,6 +155,36 @@ class Closing:
             "the end. Let the analyzer warm up, check the cables, and take the pattern again."
         )
         return cls(slip, change if abs(change_db) > _SAME_LEVEL_DB else None)
+
+
+def _gain_and_turn(
+    first: ComplexArray, last: ComplexArray, angles_deg: FloatArray
+) -> tuple[float, float, float]:
+    """And the turn's uncertainty. By the level alone, since a slipped roll tilts the phase too."""
+    before, after = np.linalg.norm([first, last], axis=1)
+    slope = np.gradient((before + after) / 2, angles_deg, axis=-1)
+    design = np.column_stack([before.ravel(), slope.ravel()])
+    found = np.linalg.lstsq(design, after.ravel())[0]
+    scatter = float(np.std(after.ravel() - design @ found))
+    return found[0], found[1], scatter * math.sqrt(np.linalg.pinv(design.T @ design)[1, 1])
+
+
+def _change_of_shape(
+    first: ComplexArray, last: ComplexArray, angles_deg: FloatArray, play_deg: float
+) -> float:
+    """The share of the first that neither a factor nor the table's play explains."""
+
+    def unexplained(values: ComplexArray) -> ComplexArray:
+        factors = np.sum(values * first.conj(), (0, 2)) / np.sum(np.abs(first) ** 2, (0, 2))
+        return np.asarray(values - first * factors[:, None])
+
+    last = last * np.exp(-1j * np.angle(np.sum(last * first.conj(), axis=(0, 2))))[:, None]
+    left, slope = map(unexplained, (last, np.gradient((first + last) / 2, angles_deg, axis=-1)))
+    played_deg = np.vdot(slope, left).real / (np.vdot(slope, slope).real + 1e-300)
+    left = left - slope * np.clip(played_deg, -play_deg, play_deg)
+    # Noise differs from one angle to the next, and a change of shape does not.
+    left = left * np.exp(-1j * np.angle(first[np.abs(first).sum(axis=(1, 2)).argmax()]))
+    return math.sqrt(max(np.mean(left[..., 1:] * left[..., :-1].conj()).real, 0.0)) / _rms(first)
 
 
 def _between(earlier: Crossing, later: Crossing, expected_rad: float) -> float:

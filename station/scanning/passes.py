@@ -195,19 +195,24 @@ class Passes:
         for attempt in dict.fromkeys(each.attempt for each in self.passes):
             passes = [each for each in self.passes if each.attempt == attempt]
             strong = [each for each in map(self._crossing, passes) if each and each.is_strong]
-            drift = _drift([each.time_s for each in strong], [each.turn_rad for each in strong])
+            drift = _drift(strong, self.passes[0].drift)
             tied += [each.values / balance * np.exp(-1j * drift(each.times_s)) for each in passes]
         return tied
 
 
-def _drift(times_s: list[float], turns: list[FloatArray]) -> Callable[[FloatArray], FloatArray]:
-    """[frequency, time], along straight lines through these turns of the phase."""
+def _drift(crossings: Sequence[Crossing], rate: float) -> Callable[[FloatArray], FloatArray]:
+    """[frequency, time], along straight lines through the crossings; through one, at `rate`."""
     from scipy.interpolate import make_interp_spline
 
-    if len(turns) < 2:
-        return lambda _: turns[0][:, None] if turns else np.zeros(1)
-    line = make_interp_spline(times_s, np.unwrap(turns, axis=0), k=1)
-    return lambda at_s: np.asarray(line(at_s).T)
+    if not crossings:
+        return lambda _: np.zeros(1)
+    times_s = np.array([each.time_s for each in crossings])
+    # Less the steady drift, the phase cannot go round unseen between two of them.
+    turns = np.unwrap([each.turn_rad - rate * each.time_s for each in crossings], axis=0)
+    if len(turns) == 1:
+        return lambda at_s: np.asarray(turns.T + rate * at_s)
+    line = make_interp_spline(times_s, turns, k=1)
+    return lambda at_s: np.asarray(line(at_s).T + rate * at_s)
 
 
 def _components(ports: Sequence[tuple[FloatArray, ComplexArray]]) -> ComplexArray:

@@ -101,3 +101,14 @@ def test_format_2_opens_whole_and_resumes(tmp_path):
     assert set(run.measurement().readings) == {"turntable", "stage.x", "stage.y"}
     assert run.analyze().x_mm == pytest.approx(40, abs=0.3)
     assert station.resume(run.folder, overrides={"align.max_move_mm": 50}).converged
+
+
+def test_a_pattern_of_several_passes_opens_and_resumes(tmp_path):
+    """Version 1 of its plan: a circular antenna, stopped after three of five passes."""
+    folder = shutil.copytree(RELEASED.parent / "raster-1", tmp_path / "run")
+    run = station.open_run(folder)
+    assert (run.sweep_count, run.cut_set.rolls_deg.tolist()) == (54, [0])
+    on_axis = [-0.007998 - 0.009918j, -0.009915 + 0.007996j]
+    assert run.cut_set.values[0, :, 1, 8] == pytest.approx(on_axis, abs=5e-5)
+    end = station.resume(folder)
+    assert [cut["polarization"] for cut in end.cuts] == ["right-hand circular"] * 2
