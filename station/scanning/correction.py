@@ -36,30 +36,34 @@ class CorrectedScan:
         if not (legs := self._legs):
             raise InputError("The scan holds no usable sweeps. Measure again.")
         channels = MAIN_CHANNEL, *record.sweeps[0].channels
-        #: The cable's phase; or why the reflection does not give it; or None without one.
-        self.cable: CableWatch | str | None = None
+        self._cable: CableWatch | None = None
+        #: Why the reflection does not give the cable's phase, though it was measured.
+        self._weak_reflection: str | None = None
         if REFLECTION in channels:
             reflections = [leg.channels[:, channels.index(REFLECTION)] for leg in legs]
-            self.cable = watch_cable(record.frequencies_hz, np.concatenate(reflections))
-        if isinstance(self.cable, CableWatch):
-            self.cable = _in_step(self.cable, legs, record.reflection_late_s)
+            watch = watch_cable(record.frequencies_hz, np.concatenate(reflections))
+            if isinstance(watch, str):
+                self._weak_reflection = watch
+            else:
+                self._cable = _in_step(watch, legs, record.reflection_late_s)
+        if cable := self._cable:
             carried = np.array([[name != REFLECTION] for name in channels])
-            turns = np.exp(-1j * self.cable.at(record.frequencies_hz)[:, None] * carried)
+            turns = np.exp(-1j * cable.at(record.frequencies_hz)[:, None] * carried)
             legs = [replace(leg, channels=leg.channels * t) for leg, t in _by_leg(legs, turns)]
         revisits = None
         if delay_s is None:
             revisits = fit_revisits(_stronger_first(legs, channels), record.frequencies_hz)
         self._revisits, self.delay_s = revisits, revisits.delay_s if revisits else delay_s or 0.0
         #: Whether the drift has been taken out.
-        self.is_steady = revisits is not None or isinstance(self.cable, CableWatch)
+        self.is_steady = revisits is not None or cable is not None
         motions = [leg.motion(self.delay_s) for leg in legs]
         angles, self._speeds = (np.concatenate(series) for series in zip(*motions, strict=True))
         times_s = np.concatenate([leg.times_s for leg in legs])
         self._from_middle_s = times_s - times_s.mean()
         #: Radians a second in the middle of the band, the cable's included.
         self.drift = float(revisits.estimate[0]) if revisits else 0.0
-        if revisits and isinstance(self.cable, CableWatch):
-            self.drift += self.cable.drift(angles, times_s)
+        if revisits and cable:
+            self.drift += cable.drift(angles, times_s)
         values = np.concatenate([leg.channels for leg in legs]).transpose(1, 2, 0)
         if revisits:
             drift = np.outer(revisits.rate(record.frequencies_hz), self._from_middle_s)
@@ -82,8 +86,8 @@ class CorrectedScan:
         return self.estimate(AnalysisOptions(**keywords)).result()
 
     def observation(self, options: AnalysisOptions) -> Observation:
-        found, cable = self.estimate(options), self.cable
-        cable_rad = cable.at(found.frequency_hz)[:, 0] if isinstance(cable, CableWatch) else None
+        found, cable = self.estimate(options), self._cable
+        cable_rad = cable.at(found.frequency_hz)[:, 0] if cable else None
         return Observation(found, self.pattern, self.measurement.times_s, cable_rad)
 
     def estimate(self, options: AnalysisOptions) -> Estimate:
@@ -97,22 +101,22 @@ class CorrectedScan:
             text = "No angle was measured twice, so the drift is unknown. Scan again."
             return found.with_concerns([Concern(Flag.DRIFT_UNKNOWN, text, fatal=True)])
         terms, angles_deg, flex_rad = {}, self.pattern.angles_deg, None
-        if isinstance(cable := self.cable, CableWatch):
+        if cable := self._cable:
             flex_rad = cable.flex_rad(angles_deg, self._from_middle_s)
             flex_rad *= found.frequency_hz / cable.middle_hz
-        elif cable:
-            found = found.with_concerns([Concern(Flag.WEAK_REFLECTION, cable)])
+        elif self._weak_reflection:
+            found = found.with_concerns([Concern(Flag.WEAK_REFLECTION, self._weak_reflection)])
         if found.trusted and (sensitivity := found.sensitivity):
             per_rate = -sensitivity.per_phase_rad @ self._from_middle_s
             per_delay = sensitivity.per_angle_deg @ self._speeds
             shifts = revisits.errors(found.frequency_hz) @ np.array([per_rate, per_delay])
             terms = {"drift": shifts.T @ shifts, "timing": self._timing_mm2(found, sensitivity)}
             terms |= stated_mm2(self._record, found, sensitivity, angles_deg)
-            if isinstance(cable, CableWatch) and flex_rad is not None:
+            if cable and flex_rad is not None:
                 missed_mm = cable.doubt * sensitivity.per_phase_rad @ flex_rad
                 terms["cable"] = np.outer(missed_mm, missed_mm)
         flex_deg = None if flex_rad is None else math.degrees(np.ptp(flex_rad))
-        isolated = isinstance(cable, CableWatch) and cable.isolated
+        isolated = cable is not None and cable.isolated
         found = replace(found, terms=terms_of(self._record, found, flex_deg, isolated))
 
         def widened(each: Estimate) -> Estimate:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from station_drivers import Links, VnaSettings
+from station_drivers.contract.vna import VnaBench
 from station_drivers.registry import driver_class
 from station_simulators.catalog import simulator_class
 from station_simulators.server import Server
@@ -52,6 +53,19 @@ class Bench:
         for vna in self._drivers:
             vna.close()
         self.server.close()
+
+    def for_contract(self):
+        return VnaBench(
+            driver=driver_class("vna", self.name),
+            settings=self.settings,
+            clock=self.server,
+            expected=self.network.expected,
+            snapshot=self.instrument.settings,
+            turn=self.network.turn,
+            measured_at_s=lambda: self.network.times_s,
+            inject=self.wire.inject,
+            reboot=self.instrument.reboot,
+        )
 
     def panel(self, channel=1):
         return self.instrument.channels[channel].state

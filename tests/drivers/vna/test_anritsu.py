@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from pymeasure.instruments.anritsu import AnritsuMS4647B
 
-from station_drivers.contract.vna import VnaBench, VnaContract
+from station_drivers.contract.vna import VnaContract
 from station_drivers.errors import InstrumentError, LinkError, SettingsError
-from station_drivers.vna.anritsu import Anritsu
 from tests.drivers.vna.bench import Bench
 
 PROCESSING = [
@@ -35,17 +34,7 @@ class TestContract(VnaContract):
     @pytest.fixture
     def bench(self):
         with Bench("anritsu", model="MS4647B", latency_s=0.001) as bench:
-            yield VnaBench(
-                driver=Anritsu,
-                settings=bench.settings,
-                clock=bench.server,
-                expected=bench.network.expected,
-                snapshot=bench.instrument.settings,
-                turn=bench.network.turn,
-                measured_at_s=lambda: bench.network.times_s,
-                inject=bench.wire.inject,
-                reboot=bench.instrument.reboot,
-            )
+            yield bench.for_contract()
 
 
 @pytest.mark.timeout(30)

@@ -1,7 +1,7 @@
 import pytest
 
-from station_drivers.contract.vna import VnaBench, VnaContract
-from station_drivers.registry import BUILT_IN, driver_class
+from station_drivers.contract.vna import VnaContract
+from station_drivers.registry import BUILT_IN
 from tests.drivers.vna.bench import Bench
 
 # These run the contract in their own files.
@@ -22,14 +22,4 @@ class TestEveryAnalyzer(VnaContract):
     @pytest.fixture(params=VARIANTS)
     def bench(self, request):
         with Bench(*VARIANTS[request.param], latency_s=0.001) as bench:
-            yield VnaBench(
-                driver=driver_class("vna", bench.name),
-                settings=bench.settings,
-                clock=bench.server,
-                expected=bench.network.expected,
-                snapshot=bench.instrument.settings,
-                turn=bench.network.turn,
-                measured_at_s=lambda: bench.network.times_s,
-                inject=bench.wire.inject,
-                reboot=bench.instrument.reboot,
-            )
+            yield bench.for_contract()

@@ -5,10 +5,9 @@ import pytest
 from skrf import Frequency
 from skrf.vi.vna.nanovna import NanoVNAv2
 
-from station_drivers.contract.vna import VnaBench, VnaContract
+from station_drivers.contract.vna import VnaContract
 from station_drivers.errors import InstrumentError, LinkError, SettingsError
 from station_drivers.vna import nanovna_v2_port
-from station_drivers.vna.nanovna_v2 import NanoVnaV2
 from tests.drivers.vna.bench import Bench
 
 BAND = {"start_hz": 1e9, "stop_hz": 2e9, "points": 21}
@@ -26,17 +25,7 @@ class TestContract(VnaContract):
     @pytest.fixture(params=["V2 Plus", "LiteVNA"])
     def bench(self, request):
         with bench_of(request.param, latency_s=0.001) as bench:
-            yield VnaBench(
-                driver=NanoVnaV2,
-                settings=bench.settings,
-                clock=bench.server,
-                expected=bench.network.expected,
-                snapshot=bench.instrument.settings,
-                turn=bench.network.turn,
-                measured_at_s=lambda: bench.network.times_s,
-                inject=bench.wire.inject,
-                reboot=bench.instrument.reboot,
-            )
+            yield bench.for_contract()
 
 
 @pytest.mark.timeout(30)
