@@ -19,8 +19,9 @@ _MOST_TERMS = (32, 96, 256)
 _FEWEST_TERMS = 6
 #: Terms kept beyond the last that shows above the noise, which keeps the bias well below it.
 _SPARE_TERMS = 2
-#: The most that the series may amplify a sample's noise power between samples.
-_MOST_GAIN = 25.0
+#: The most that the series may amplify a sample's noise power: between samples, and on the half
+#: step past their ends, which weighs little but would swamp an average of many passes.
+_MOST_GAIN, _MOST_OVERHANG_GAIN = 25.0, 3000.0
 
 
 @dataclass(frozen=True)
@@ -104,8 +105,8 @@ def _basis(angles: FloatArray, grid: FloatArray, count: int) -> tuple[FloatArray
     count = int(np.sum(np.minimum.accumulate(pivots) > 1e-8 * pivots[0]))
     at_grid = chebyshev[angles.size :, :count] @ np.linalg.inv(triangle[:count, :count])
     inside = (grid >= angles[0]) & (grid <= angles[-1])
-    gain = np.cumsum(at_grid[inside] ** 2, axis=1).max(axis=0)
-    count = max(min(3, count), int(np.sum(gain <= _MOST_GAIN)))
+    most = np.where(inside, _MOST_GAIN, _MOST_OVERHANG_GAIN)[:, None]
+    count = max(min(3, count), int(np.sum(np.all(np.cumsum(at_grid**2, axis=1) <= most, axis=0))))
     return at_samples[:, :count], at_grid[:, :count]
 
 

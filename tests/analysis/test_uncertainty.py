@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from station.analysis import find_phase_center
+from station.pattern import Pattern
 from tests.analysis.antennas import gaussian, horn, measure, noisy, point
 from tests.analysis.reference import true_center
 from tests.analysis.trials import scatter_in_noise, strange_antenna, strange_echo
@@ -26,6 +27,19 @@ def test_a_short_noisy_scan_is_not_overfitted():
         result = find_phase_center(noisy(clean, 30, rng), range_m=3, sector_deg=25)
         assert result.trusted
         assert result.snr_db == pytest.approx(30, abs=6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_many_passes_with_play_between_their_directions_beat_two(seed):
+    def u_mm(pairs):
+        rng = np.random.default_rng(seed)
+        ways = np.linspace(-9.2, 9.2, 50), rng.uniform(-9.2, 9.2, 50)
+        read, play = np.tile(np.concatenate(ways), pairs), np.tile(np.repeat([1, -1], 50), pairs)
+        cut = measure(gaussian(10), read + 0.01 * play)
+        cut = noisy(Pattern(read, cut.frequencies_hz, cut.values), 60, rng)
+        return find_phase_center(cut, range_m=3, sector_deg=8.6).u_x_mm
+
+    assert u_mm(8) < 0.7 * u_mm(1)
 
 
 def test_aberration_is_reported_apart_from_u():
