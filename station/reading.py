@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from station import vetting
+from station.formats.notes import describe_analysis
 from station.model.measurement import Measurement
 from station.model.pattern import Pattern
 from station.runs import is_run, open_run
@@ -13,7 +14,9 @@ def read_pattern(path: str | Path, **options: Any) -> Pattern:
     """Takes the options of docs/reference/files.md, or for a run `scan`, `cut` and `component`."""
     if is_run(path):
         run = open_run(path).choosing(options.pop("cut", None), options.pop("component", None))
-        return run.pattern(**options)
+        pattern = run.pattern(**options)
+        pattern.source["analysis"] = describe_analysis(run.analysis_options(**options))
+        return pattern
     return vetting.read_planes(path, **options)[0]
 
 

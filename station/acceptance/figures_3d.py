@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from station.acceptance.figures import ScanFigures, point_of, untrusted
 from station.analysis import Figure
 from station.analysis.cut_set import POLARIZATION_FIGURES
+from station.analysis.polarization import INCOHERENT
 from station.analysis.sphere.center import farthest_mm
 from station.jobs.cut_set import CutSetFindings
 from station.model.estimate import Flag
@@ -72,4 +73,7 @@ def pattern_readings(found: CutSetFindings, name: str, row: int) -> list[Figure]
         return [found.gains[row]]
     if name in POLARIZATION_FIGURES:
         return [analysis.of_whole(row)[name]]
-    return [analysis.of_cut(index, row)[name] for index in analysis.limited(row)]
+    return [
+        INCOHERENT if analysis.is_partial(index, row) else analysis.of_cut(index, row)[name]
+        for index in analysis.limited(row)
+    ]

@@ -20,6 +20,7 @@ from station.model.result import MEASURED, NOT_COVERED, BudgetTerm
 from station.model.result_3d import Estimate3D
 from station.model.scan_plan import Span
 from station.scanning.agreement import Observation
+from station.scanning.budget import ECHOES
 
 #: Degrees of roll between cuts. A fixed probe would be crossed with a linear antenna at 90°.
 _FOLLOWED_DEG, _FIXED_PROBE_DEG = 90, 60
@@ -35,6 +36,12 @@ _FLIP_FREQUENCIES, _INDEPENDENT_FREQUENCIES = 7, 3
 ONE_PLANE = (
     "Along the beam, a fixed probe shows only one plane's center of a linear antenna. For the "
     'other, add vna.cross_parameter, or [probe], if only with driver = "manual".'
+)
+_ZERO_AMONG_ECHOES = Concern(
+    None,
+    "This sweep cannot show echoes, which the flip test takes for the range's errors. In an "
+    "ordinary room they reach 0.7° of zero and λ/100 of gap, beyond the uncertainties given. Sweep "
+    "wider and finer before you correct the range by them.",
 )
 #: The terms that are drawn afresh in each cut. The others stay with the room or the table.
 _INDEPENDENT = ("drift", "timing")
@@ -172,6 +179,8 @@ def joined(cuts: Sequence[Cut], plan: CutPlan, options: AnalysisOptions) -> Esti
     # Two planes cannot tell a circular antenna from a linear one between them.
     if not plan.probes_deg and (unevenness_db(cuts) > SAME_LEVEL_DB or len(found.planes) < 3):
         concerns.append(Concern(Flag.ONE_POLARIZATION, ONE_PLANE))
+    if plan.flip and ECHOES in flat[0].not_covered:
+        concerns.append(_ZERO_AMONG_ECHOES)
     rolls: dict[Concern, list[str]] = {}
     for cut in cuts:
         for each in cut.seen.estimate.concerns:

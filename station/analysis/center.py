@@ -26,6 +26,9 @@ from station.model.units import format_frequency
 _SLIGHT_GATING = 0.2
 #: So many frequencies of a band are asked for their main lobes.
 _LOBE_SAMPLES = 17
+_TAKEN_AS_FAR = (
+    "This pattern was measured at a finite range, but is analyzed as a far field. Give range_m."
+)
 
 
 def find_phase_center(
@@ -54,6 +57,8 @@ def find_phase_center(
     weights: "power" or "uniform".
     all_frequencies: False leaves `by_frequency` empty, which is quicker.
     """
+    if not isinstance(pattern, Pattern):
+        raise InputError("This takes a Pattern. station.read_pattern makes one from a file.")
     options = AnalysisOptions(
         range_m=range_m,
         sector_deg=sector_deg,
@@ -65,6 +70,9 @@ def find_phase_center(
         weights=weights,
         all_frequencies=all_frequencies,
     )
+    if range_m is None and "range_m=" in pattern.source.get("analysis", ""):
+        pattern = pattern.with_values(pattern.values)
+        pattern.warnings += (_TAKEN_AS_FAR,)
     if method == "hybrid" and has_three_angles(pattern):
         return _over_three_angles(pattern, options).result()
     return estimate_center(thinned(pattern), options).result()

@@ -85,6 +85,10 @@ class CutSetAnalysis:
         """The cuts that a limit holds for. With one polarization, a weak one may be crossed."""
         return self.on_beam(row) if self.measured.has_both else list(range(len(self._tops_db)))
 
+    def is_partial(self, index: int, row: int) -> bool:
+        """Whether a cut's figures are those of one port, which sees only a part of the field."""
+        return self.measured.has_both and not self.parts(index).is_whole(row)
+
     def gain_obstacle(self) -> Figure | None:
         """Why a calibration cannot give the co-polar gain."""
         if not self.measured.has_both:

@@ -24,6 +24,8 @@ _PEAK_DOUBT_DEG = 5.0
 _DB_PER_NEPER = 20 / math.log(10)
 #: An antenna is linear and square to the probe if its other part has under this share of the power.
 _SQUARE = 10 ** (-20 / 10)
+#: A tilt puts co-polar field into the other port. It shows on the beam's top, by this share.
+_TILT_SHOWS = 0.2
 INCOHERENT = Figure(None, None, "It needs the phase between the polarizations: see the warnings.")
 
 
@@ -101,6 +103,10 @@ class Polarized:
             return Figure(None, None, "The scan ends inside the main lobe.")
         highest, noise = float(np.abs(self.cross[row, lobe]).max()), self.noise(row)
         askew = parallax_rad * float(np.max(level[lobe] * np.sin(np.radians(off_peak[lobe]))))
+        if not self.coherent and abs(self._at_top(row)[1]) > _TILT_SHOWS * highest > _CLEAR * noise:
+            at_most = 20 * math.log10(highest / level.max())
+            reason = f"{at_most:.1f} dB or less, with the antenna's tilt against the ports."
+            return Ceiling.at(at_most, reason)
         if highest > _CLEAR * noise + askew:
             doubt_db = _DB_PER_NEPER * math.hypot(noise, askew / 2) / highest
             return Figure(20 * math.log10(highest / level.max()), doubt_db)

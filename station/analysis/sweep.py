@@ -14,19 +14,14 @@ from station.analysis.geometry import curvature_per_mm, wrap_deg
 from station.analysis.quality import Quality, fences_about, measure_quality
 from station.analysis.solve import Anchor, Solution, find_anchor, solve
 from station.analysis.uncertainty import Errors, propagate, sensitivity
-from station.model.doubts import concern_of
-from station.model.estimate import Concern, Estimate
+from station.model.doubts import concern_of, processing_concerns
+from station.model.estimate import Estimate
 from station.model.options import AnalysisOptions
 from station.model.pattern import FloatArray, IndexArray
 
 #: Frequencies are fitted together in blocks of bounded size and bandwidth, so memory stays flat.
 _BLOCK_ROWS = 128
 _BLOCK_RATIO = 1.25
-_SMOOTHED = Concern(
-    None,
-    "Putting this pattern on its grid has smoothed away noise, so the uncertainty may read far "
-    "too low. Analyze the run that it came from.",
-)
 #: A fit shows one jump at a time. These are enough for two on each side of the sector.
 _MOST_FITS = 5
 
@@ -77,7 +72,6 @@ def _analyze(
     pattern, cut = gated.pattern, anchor.cut
     solution, errors, qualities = _solve_between_jumps(gated, rows, anchor, options)
     of_reader = tuple(map(concern_of, pattern.warnings))
-    of_reader += (_SMOOTHED,) * ("grid" in pattern.source)
     center, clean_hz = solution.center, gated.clean_band_hz()
     has_phase = np.count_nonzero(solution.samples.imag, axis=1)
     whole_turn = cut.closed and not cut.has_lobe and not options.fixed_sector_deg
@@ -119,6 +113,7 @@ def _analyze(
         result = judge(case)
         sound = result.trusted and solution.on_beam[i] and not solution.truncated[i]
         concerns = [*([echo] if echo else []), *gated.gate_concerns(frequency_hz, clean_hz)]
+        concerns += processing_concerns(pattern.source, frequency_hz)
         if of_reader:
             result = replace(result, concerns=of_reader + result.concerns)
         yield result.with_concerns(concerns), sound

@@ -1,5 +1,6 @@
-"""The commented configuration that `station init` writes."""
+"""What a new user starts from: a commented configuration, and the examples."""
 
+import shutil
 import textwrap
 from collections.abc import Iterable
 from importlib.resources import files
@@ -36,6 +37,20 @@ def write_starter(path: Path, text: str, *, overwrite: bool) -> None:
         ) from None
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Check its folder.") from None
+
+
+def write_examples(folder: Path) -> None:
+    """The example rigs and plans. A wheel holds them, and a clone has them beside the package."""
+    package = Path(__file__).parent
+    source = (
+        package / "examples" if (package / "examples").is_dir() else package.parents[1] / "config"
+    )
+    try:
+        shutil.copytree(source, folder, copy_function=shutil.copyfile)
+    except FileExistsError:
+        raise InputError(f"{folder} exists, and is left as it is. Name a new folder.") from None
+    except OSError as error:
+        raise InputError(f"Cannot write {folder}: {error.strerror}. Check its place.") from None
 
 
 def printable(text: str) -> str:

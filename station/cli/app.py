@@ -27,6 +27,7 @@ _COMMANDS = {
     "runs:runs": "List stored runs, or write them as a table.",
     "compare:compare": "Overlay runs and files in one page.",
     "init:init": "Write a configuration to start from.",
+    "init:examples": "Write the example rigs and plans.",
     "check:check": "Check the rig without moving it.",
     "simulate:simulate": "Serve simulated instruments for your scripts.",
 }

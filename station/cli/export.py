@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from station.cli.analyze import print_source
-from station.cli.export_choices import account, chosen_grid, chosen_rows
+from station.cli.export_choices import account, chosen_grid, chosen_rows, gate_notes
 from station.cli.export_cuts import export_cuts
 from station.cli.export_sphere import Antenna, Reference, Signal, export_sphere, sphere_format
 from station.cli.file_options import FileOptions, Loaded
@@ -124,19 +124,16 @@ def _values(loaded: Loaded, rows: list[int], gated: PhaseCenter | None) -> Patte
 
     from station.model.pattern import Pattern
 
-    run, source, warnings = loaded.run, dict(loaded.pattern.source), []
+    run, source, warnings = loaded.run, dict(loaded.pattern.source), list[str]()
     raw = run.samples(loaded.scan) if run and source.pop("grid", None) else loaded.pattern
     values = raw.values
     if gated and gated.gate_ns and gated.pattern:
         values = gated.pattern.values
-        source["gated"] = "at {:.1f} ns, {:.1f} ns wide".format(*gated.gate_ns)
-        chosen_hz = set(raw.frequencies_hz[rows])
-        kept = [row for row in gated.by_frequency if row.frequency_hz in chosen_hz]
-        if spoiled := sum("gate_edge" in row.flags for row in kept):
-            warnings.append(
-                f"The time gate spoils the band's edges, where {spoiled} of these frequencies lie."
-            )
+        notes, warnings = gate_notes(gated, raw.frequencies_hz[rows])
+        source |= notes
         warnings += [text for text in gated.warnings if text.startswith("The time gate")]
+    if run and run.facts["dry_run"]:
+        source["simulated"] = "dry run"
     if run and (gain_db := run.facts.get("gain_db")):
         values = values * 10 ** (np.array(gain_db)[:, None] / 20)
         source["level"] = "realized gain in dBi"

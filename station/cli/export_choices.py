@@ -11,6 +11,7 @@ from station.model.units import format_frequency, parse_frequency
 
 if TYPE_CHECKING:
     from station.model.pattern import FloatArray
+    from station.model.result import PhaseCenter
 
 
 def chosen_grid(
@@ -48,6 +49,18 @@ def chosen_rows(swept: FloatArray, frequencies: str | None) -> list[int]:
             )
         rows.update(within or nearest)
     return sorted(rows)
+
+
+def gate_notes(gated: PhaseCenter, written_hz: FloatArray) -> tuple[dict[str, str], list[str]]:
+    """For the export's source and its warnings."""
+    assert gated.gate_ns is not None
+    source = {"gated": "at {:.1f} ns, {:.1f} ns wide".format(*gated.gate_ns)}
+    clean_hz = [row.frequency_hz for row in gated.by_frequency if "gate_edge" not in row.flags]
+    if clean_hz:
+        source["unspoilt"] = " to ".join(map(format_frequency, (clean_hz[0], clean_hz[-1])))
+    spoilt = len(set(written_hz) - set(clean_hz))
+    text = f"The time gate spoils the band's edges, where {spoilt} of these frequencies lie."
+    return source, [text] * bool(spoilt)
 
 
 def account(

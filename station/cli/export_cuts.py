@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from station.cli.analyze import print_source
-from station.cli.export_choices import account, chosen_grid, chosen_rows
+from station.cli.export_choices import account, chosen_grid, chosen_rows, gate_notes
 from station.cli.export_sphere import SUFFIXES, write_sphere
 from station.cli.file_options import _READING, FileOptions
 from station.cli.output import console, print_json, print_row, print_warning
@@ -67,6 +67,7 @@ def export_cuts(
     written["cuts"] = f"{rolls.size}, in {parts} (--cut roll={rolls[0]:g} gives one, co-polar)"
     if range_m:
         written["field"] = f"as measured at {range_m:g} m, about the point where the axes cross"
+        written["field"] += f"; read it with --range {range_m:g}m" * (format != "csv")
     console.print(f"Wrote {out}: {format}")
     for label, text in written.items():
         print_row(label.capitalize(), text)
@@ -85,14 +86,13 @@ def _values(run: Run, gate: Gate | None, rows: list[int]) -> tuple[CutSet, dict[
 
     options = replace(AnalysisOptions(**run.analysis_options()), gate=gate)
     analysis = CutSetAnalysis(run.cut_set, options)
-    cuts, source = analysis.cuts, {}
+    cuts, source = analysis.cuts, dict[str, str]()
     values, warnings = cuts.values, list(cuts.warnings)
     if gate and (found := analysis.result(analysis.strongest(analysis.row), analysis.row)).gate_ns:
-        source["gated"] = "at {:.1f} ns, {:.1f} ns wide".format(*found.gate_ns)
-        if spoiled := sum("gate_edge" in found.by_frequency[row].flags for row in rows):
-            warnings.append(
-                f"The time gate spoils the band's edges, where {spoiled} of these frequencies lie."
-            )
+        source, spoilt = gate_notes(found, cuts.frequencies_hz[rows])
+        warnings += spoilt
+    if run.facts["dry_run"]:
+        source["simulated"] = "dry run"
     if gain_db := run.facts.get("gain_db"):
         values = values * 10 ** (np.array(gain_db)[:, None] / 20)
         source["level"] = "realized gain in dBi"

@@ -1,4 +1,4 @@
-"""station init."""
+"""station init and station examples."""
 
 from __future__ import annotations
 
@@ -48,6 +48,19 @@ def init(
     console.print(f"Replace each {PLACEHOLDER} in it, then follow the steps at its top.")
     if as_json:
         print_json({"outcome": "written", "file": str(file), **found})
+
+
+def examples(
+    folder: Annotated[Path, typer.Argument(help="A new folder.")] = Path("config"),
+    as_json: Json = False,
+) -> None:
+    """Write the example rigs and plans, which a clone has in config/."""
+    from station.checkup.starter import printable, write_examples
+
+    write_examples(folder)
+    console.print(f"Wrote {printable(str(folder))}. Its addresses are made up: use --dry-run.")
+    if as_json:
+        print_json({"outcome": "written", "folder": str(folder)})
 
 
 def _antenna_port() -> int | None:

@@ -49,7 +49,7 @@ def runs(
         tally = ", ".join(f"{count} {name}" for name, count in outcomes)
         said = f"{counted(len(found.runs), 'run')} in {folder}" + f": {tally}" * bool(tally)
         console.print(one_line(f"{said}." + f" Wrote {csv}." * bool(csv)))
-        for error in found.damaged.values():
+        for error in (*found.unmatched, *found.damaged.values()):
             print_warning(one_line(error))
     if as_json:
         print_json(found.to_dict())

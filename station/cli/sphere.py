@@ -164,12 +164,10 @@ def print_result_3d(result: PhaseCenter3D, *, in_model: bool) -> None:
         f"left; center moves {result.sector_sensitivity_mm:.2f} mm with the sector",
     )
     if result.table_zero_deg is not None:
-        print_row(
-            "Flip test",
-            f"table's zero {result.table_zero_deg:+z.3f} ± {result.u_table_zero_deg:.3f}°, gap "
-            f"between the axes {result.axis_gap_mm:+z.2f} ± {result.u_axis_gap_mm:.2f} mm; "
-            "both corrected for",
-        )
+        zero = rounded(result.table_zero_deg, result.u_table_zero_deg or 0.0, "+")
+        gap = rounded(result.axis_gap_mm or 0.0, result.u_axis_gap_mm or 0.0, "+")
+        text = "table's zero {} ± {}°, gap between the axes {} ± {} mm; both corrected for"
+        print_row("Flip test", text.format(*zero, *gap))
     scanned = any(term.name == "drift" for term in result.budget)
     room = "" if scanned else "; the room is not in the uncertainty"
     print_row("Signal", f"{result.snr_db:.0f} dB signal to noise{room}")

@@ -66,6 +66,8 @@ def check_span(
 ) -> None:
     low, high = span_deg
     stated = f"{name} = [{low:g}, {high:g}]"
+    if low >= high:
+        raise InputError(f"{stated} must rise. Give the lower angle first.")
     if not limits[0] <= low < high <= limits[1]:
         raise InputError(
             f"{stated} must lie within the cable limits, turntable.limits_deg = "

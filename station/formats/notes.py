@@ -16,8 +16,8 @@ from station.model.pattern import Pattern
 VERSION = 1
 _MARK = "phase-center-station pattern, format"
 # These still hold for the export; other notes describe the file that it was made from.
-_CARRIED = ("analysis", "centered", "gated", "level")
-_NOTE = re.compile(rf'[#!\s"]*(warning|{"|".join(_CARRIED)}): (.*[^,;\s"])[,;\s"]*')
+_CARRIED = ("analysis", "centered", "gated", "level", "simulated", "smoothed", "unspoilt")
+_NOTE = re.compile(rf'[#!\s"]*(warning|grid|{"|".join(_CARRIED)}): (.*[^,;\s"])[,;\s"]*')
 _MOST_LINES = 200
 # After a delimiter, these would start a formula in a spreadsheet.
 _FORMULA = re.compile(r"(?<=[,;])(?=\s*[=+\-@])")
@@ -58,7 +58,10 @@ def apply_notes(samples: Samples, lines: Iterable[str]) -> Samples:
         )
     samples.one_scan = True
     for key, text in (match.groups() for match in map(_NOTE.fullmatch, head) if match):
-        if key != "warning":
+        if key == "grid":
+            # Its angles may change again, but the noise that a grid has taken out stays out.
+            samples.source["smoothed"] = "onto a regular grid"
+        elif key != "warning":
             samples.source[key] = text
         elif text not in samples.warnings:
             samples.warnings.append(text)

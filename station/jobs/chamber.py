@@ -79,7 +79,7 @@ class Chamber:
         self._homing = [name for name, table in config.axes().items() if home or table.home]
         self._home_asked = home
         self._labels: dict[str, Any] = {}
-        self._resources = contextlib.ExitStack()
+        self._resources, self._closed = contextlib.ExitStack(), False
         try:
             self._build()
             self.rig.state_positions(at or {})
@@ -94,6 +94,7 @@ class Chamber:
         self.close()
 
     def close(self) -> None:
+        self._closed = True
         self._resources.close()
 
     def listen(self, listener: Listener) -> None:
@@ -255,6 +256,9 @@ class Chamber:
         note: str | None,
         to_home: list[str],
     ) -> Iterator[Job]:
+        if self._closed:
+            # Its locks are gone, so another program may be driving the rig.
+            raise InputError("This chamber has been closed. Call station.connect again.")
         given = {"serial": as_text(serial), "note": as_text(note)}
         labels = {key: text for key, text in given.items() if text is not None}
         if self._job is not None:

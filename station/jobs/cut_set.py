@@ -110,6 +110,18 @@ def measure_cut_set(
         for warning in cuts.warnings:
             job.context.notice(warning, warning=True)
         analysis = CutSetAnalysis(cuts, options)
+        if any(analysis.is_partial(each, analysis.row) for each in analysis.on_beam(analysis.row)):
+            job.context.notice(
+                "The antenna is not square to either port, so the beamwidth and the sidelobes are "
+                "those of one port alone, and may differ from the co-polar ones by a tenth.",
+                warning=True,
+            )
+        if gain and not cuts.has_both and any(cuts.rolls_deg % 180):
+            job.context.notice(
+                "With one fixed probe, the gain is that in the probe's polarization. It reads "
+                "3 dB low for a circular antenna, or for a linear one that is rolled by 45°.",
+                warning=True,
+            )
         strongest = analysis.result(analysis.strongest(analysis.row), analysis.row)
         gains = gain and note_gain(job, gain, analysis.peaks, strongest, rastering.raster.span_deg)
         if gains and (obstacle := analysis.gain_obstacle()) is not None:

@@ -23,6 +23,7 @@ from station.model.kinematics import PROBE, ROLL
 from station.model.result_3d import Estimate3D, PhaseCenter3D
 from station.model.summary import Ending
 from station.scanning.agreement import disagreement
+from station.scanning.budget import ECHOES
 from station.scanning.planner import ScanRequest
 from station.scanning.scanner import Scanner, planner_for
 
@@ -105,6 +106,7 @@ class Rolling:
                 stage.move_by_hand(step.by_hand_mm, ask)
                 self._expected_mm = self._expected_mm + step.by_hand_mm
             self.measure(step.averages)
+            self._check_zero()
         return step
 
     def measure(self, averages: int, later_s: float = 0.0, *, alone: bool = False) -> Estimate3D:
@@ -152,7 +154,6 @@ class Rolling:
                 "turntable.zero_deg."
             ) from error
         if found.trusted:
-            self._check_zero(found)
             # Another cone would define another phase center.
             sector_deg = self._options.sector_deg or found.sector_deg
             self._options = replace(self._options, sector_deg=sector_deg)
@@ -196,19 +197,30 @@ class Rolling:
                 "beam. The roll or the table has slipped, or the antenna has moved on its mount."
             )
 
-    def _check_zero(self, found: Estimate3D) -> None:
-        first = next((each.estimate for each in self._rounds if each.estimate.trusted), found)
-        if first.table_zero_deg is None or found.table_zero_deg is None:
-            return
-        table, moved_deg = self._rig.table, abs(found.table_zero_deg - first.table_zero_deg)
-        doubt_deg = math.hypot(first.u_table_zero_deg or 0.0, found.u_table_zero_deg or 0.0)
-        play_deg = max(table.plan.backlash + table.info.resolution, _ZERO_BY_ECHOES_DEG)
-        if moved_deg > play_deg + _ZERO_SIGMAS * doubt_deg:
+    def _check_zero(self) -> None:
+        """Echoes that a sweep cannot show move the zero too, but only if the antenna has moved."""
+        *earlier, last = self._rounds
+        before = next((each.estimate for each in earlier[::-1] if each.estimate.trusted), None)
+        moved_deg = before and self._zero_moved_deg(before, last.estimate)
+        if moved_deg and ECHOES in last.estimate.not_covered:
+            self._context.notice("The table's zero reads otherwise now, so that round is repeated.")
+            self._rounds.pop()
+            moved_deg = self._zero_moved_deg(last.estimate, self.measure(last.averages))
+        if moved_deg:
             self._rig.doubt_steps(stage_too=False)
             raise StationError(
-                f"The table's zero has moved by {moved_deg:.1f}° since the first flip test. The "
+                f"The table's zero has moved by {moved_deg:.1f}° since the last flip test. The "
                 "table may have slipped, or the mast or the probe has been moved."
             )
+
+    def _zero_moved_deg(self, before: Estimate3D, after: Estimate3D) -> float | None:
+        """None unless by more than play, noise and a gated room explain."""
+        if before.table_zero_deg is None or after.table_zero_deg is None or not after.trusted:
+            return None
+        table, moved_deg = self._rig.table, abs(after.table_zero_deg - before.table_zero_deg)
+        doubt_deg = math.hypot(before.u_table_zero_deg or 0.0, after.u_table_zero_deg or 0.0)
+        play_deg = max(table.plan.backlash + table.info.resolution, _ZERO_BY_ECHOES_DEG)
+        return moved_deg if moved_deg > play_deg + _ZERO_SIGMAS * doubt_deg else None
 
     def _cut(self, index: int, averages: int, later_s: float) -> None:
         scanner, roll_deg, table = self._scanner, self._roll.position, self._rig.table

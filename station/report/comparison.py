@@ -88,6 +88,12 @@ class Compared:
                     f"{entry.source}: its nearest frequency is "
                     f"{format_frequency(entry.frequency_hz)}, not {format_frequency(first_hz)}."
                 )
+        if len({entry.result.range_m for entry in self.entries}) > 1:
+            ranges = [f"{r:g} m" if (r := e.result.range_m) else "far" for e in self.entries]
+            said.append(
+                f"The ranges are taken as {', '.join(ranges)}. That is right for a measurement "
+                "and a solver's far field. If all were measured on one range, give it with --range."
+            )
         if len(rolls := {e.roll for e in self.entries if e.roll}) > 1:
             said.append(
                 f"The runs' cuts are at {' and '.join(sorted(rolls))}. Name one with --cut."
@@ -158,7 +164,8 @@ def _entry(
     else:
         warnings += ("With no phase center to trust, only its level is compared.",)
     gain_db = facts["gain_db"][row] if facts.get("gain_db") else None
-    labels = facts.get("serial"), facts.get("note"), facts.get("dry_run") and "dry run"
+    simulated = facts.get("dry_run") or "simulated" in pattern.source
+    labels = facts.get("serial"), facts.get("note"), "dry run" if simulated else None
     entry = Entry(
         source=str(source),
         about=", ".join(filter(None, labels)),

@@ -73,7 +73,7 @@ def _view(
     data = [
         draw.line("Rounds", first, second, draw.BEFORE) | {"mode": "lines+markers"},
         draw.line("Last", first[-1:], second[-1:], draw.AFTER)
-        | {"mode": "markers", "marker": {"size": 10, "color": draw.AFTER}},
+        | {"mode": "markers", "marker": {"size": 10, "color": draw.AFTER}, "cliponaxis": False},
     ]
     if tolerance_mm:
         rim = np.array([cmath.rect(tolerance_mm, angle) for angle in np.linspace(0, math.tau, 61)])

@@ -37,6 +37,8 @@ class Listing:
     runs: list[Row]
     #: Why each of these folders could not be read.
     damaged: dict[str, str]
+    #: What to say of a filter that no run meets, since it may be misspelt.
+    unmatched: tuple[str, ...] = ()
 
     def write_csv(self, path: str | Path) -> None:
         """A new file, in which no text can start a spreadsheet's formula."""
@@ -61,7 +63,8 @@ def list_runs(
 
     serial, note: text that these must contain, in any case.
     job, outcome: what these must be.
-    latest: of the matching runs that share a serial number, keep only the last.
+    latest: of the matching runs that share a serial number, keep only the last, and the last
+        dry run.
     """
     if not os.path.isdir(folder):
         raise InputError(
@@ -82,16 +85,22 @@ def list_runs(
         except InputError as error:
             damaged[str(path)] = str(error)
     rows = [row for _, row in sorted(found, key=lambda pair: pair[0])]
+    present = {name: sorted({row[name] for row in rows}) for name in ("job", "outcome")}
+    unmatched = []
     for name, text in (("serial", serial), ("note", note)):
         if text:
             rows = [row for row in rows if text.casefold() in str(row[name] or "").casefold()]
     for name, text in (("job", job), ("outcome", outcome)):
         if text:
             rows = [row for row in rows if row[name] == text.lower()]
+            if present[name] and text.lower() not in present[name]:
+                others = ", ".join(present[name])
+                unmatched.append(f"No run here has the {name} {text!r}. They have: {others}.")
     if latest:
-        last = {row["serial"]: row for row in rows}
-        rows = [row for row in rows if not row["serial"] or last[row["serial"]] is row]
-    return Listing(rows, damaged)
+        # A rehearsal must not take the place of a unit's real test.
+        last = {(row["serial"], row["dry_run"]): row for row in rows}
+        rows = [r for r in rows if not r["serial"] or last[r["serial"], r["dry_run"]] is r]
+    return Listing(rows, damaged, tuple(unmatched))
 
 
 def _run_folders(top: str | Path, closed: Callable[[OSError], None]) -> Iterator[Path]:

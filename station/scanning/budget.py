@@ -12,8 +12,8 @@ from station.model.result import MEASURED, NOT_COVERED, STATED, BudgetTerm
 from station.scanning.cable import STRAY_DB
 from station.scanning.record import ScanRecord
 
-#: The term for echoes that a sweep takes for the direct signal.
-CLOSE_ECHOES = "near or folded echoes"
+#: The terms for echoes, and for those that a sweep takes for the direct signal.
+ECHOES, CLOSE_ECHOES = "echoes", "near or folded echoes"
 #: A stated bound counts as a rectangular distribution.
 _BOUND_TO_U = 1 / math.sqrt(3)
 
@@ -45,12 +45,12 @@ def terms_of(
     terms = [BudgetTerm(name, MEASURED) for name in ("noise", "timing", "drift")]
     if hides_echoes(record.frequencies_hz):
         remedy = "a wider sweep or a cross-check would show them"
-        terms.append(BudgetTerm("echoes", NOT_COVERED, note=remedy))
+        terms.append(BudgetTerm(ECHOES, NOT_COVERED, note=remedy))
     else:
         near = f"under {earliest_echo_ns(record.frequencies_hz):.2g} ns late"
         near += f", or a multiple of {1e9 / np.diff(record.frequencies_hz).mean():.3g} ns"
         terms += [
-            BudgetTerm("echoes", MEASURED, note="left by the gate" if found.gate_ns else ""),
+            BudgetTerm(ECHOES, MEASURED, note="left by the gate" if found.gate_ns else ""),
             BudgetTerm(CLOSE_ECHOES, NOT_COVERED, note=f"{near}; see align.cross_check"),
         ]
     if flex_deg is None:

@@ -27,6 +27,11 @@ _MOST_FREQUENCIES = 32
 def stall_deg(scan: Pattern) -> float | None:
     """The samples are in the order in which they were taken."""
     angles, values = scan.angles_deg, scan.values[:: -(-len(scan.values) // _MOST_FREQUENCIES)]
+    # A stepped scan may average, with many sweeps at each angle.
+    starts = np.flatnonzero(np.diff(angles, prepend=np.inf))
+    counts = np.diff(starts, append=angles.size)
+    values = np.asarray(np.add.reduceat(values, starts, axis=1) / counts)
+    angles = angles[starts]
     ways = np.sign(np.diff(angles))
     # At each turn of direction, the table's play holds the signal still by right.
     for leg in np.split(np.arange(angles.size), np.flatnonzero(ways[1:] != ways[:-1]) + 2):

@@ -49,6 +49,13 @@ def test_a_plan_limits_the_range_and_the_point_and_the_pattern(tmp_path):
     assert "Cuts against angle" in report and "Not available" not in report
 
 
+def test_one_ports_beamwidth_meets_no_limit_on_the_copolar_one(tmp_path):
+    step = pattern({"beamwidth_deg": {"min": 34}}, rolls_deg=[45])
+    with dry_chamber(tmp_path, FINE, DUAL_PORT) as chamber:
+        (check,) = run_plan({"step": [step]}, chamber).steps[0].checks
+    assert check.value is None and check.verdict != "pass"
+
+
 def test_a_shift_along_z_is_recovered(tmp_path):
     plan = tmp_path / "plan.toml"
     plan.write_text('[[step]]\naction = "displace"\nshifts_mm = [[0, 0, -2]]\n')

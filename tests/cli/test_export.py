@@ -4,7 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from station import Pattern
+from station import Pattern, find_phase_center
+from station import read_pattern as read_any
 from station.formats import read_pattern, write_pattern
 from tests.cli.test_analyze import point, result_of, station
 from tests.formats import fixtures as make
@@ -136,3 +137,26 @@ def test_a_band_between_two_frequencies_gives_none_from_outside_it(run):
     done = station("export", run[0], "--frequencies", "4.6GHz:4.7GHz", "--out", "band.csv")
     assert (done.exit_code, "band was not measured" in done.stderr) == (2, True)
     assert not Path("band.csv").exists()
+
+
+def test_a_grid_read_back_says_that_its_noise_is_hidden(run):
+    assert station("export", run[0], "--out", "grid.csv", "--step", "2").exit_code == 0
+    assert "may read far too low" in " ".join(result_of("grid.csv")["warnings"])
+
+
+def test_python_says_when_it_leaves_out_a_recorded_range(run):
+    pattern = read_any(run[0])
+    assert not find_phase_center(pattern, range_m=3).warnings
+    assert "analyzed as a far field" in find_phase_center(pattern).warnings[0]
+
+
+def test_what_a_gate_has_spoilt_stays_untrusted():
+    assert (
+        station("measure", "--dry-run", "--set", "chamber.report=false", "--out", "r").exit_code
+        == 0
+    )
+    assert station("export", "r", "--gate", "auto", "--out", "gated.csv").exit_code == 0
+    exits = [
+        station("analyze", "gated.csv", "--frequency", f).exit_code for f in ("4.5GHz", "5GHz")
+    ]
+    assert exits == [1, 0]

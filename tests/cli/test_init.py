@@ -12,6 +12,8 @@ from typer.testing import CliRunner
 
 from station.cli.app import build_app
 from station.jobs.settings import load_config
+from tests.cli.test_analyze import station
+from tests.conftest import ROOT
 from tests.dry_runs import aligned, truth_mm
 
 OFFERS = {
@@ -113,6 +115,15 @@ def test_the_file_converges_in_a_dry_run_as_written():
     last = aligned(config="chamber.toml")
     assert last.converged
     assert truth_mm(last) < last.tolerance_mm
+
+
+def test_the_examples_are_written_to_a_new_folder_only(tmp_path):
+    assert station("examples").exit_code == 0
+    plan = tmp_path / "config" / "plans" / "antenna.toml"
+    assert plan.read_bytes() == (ROOT / "config" / "plans" / "antenna.toml").read_bytes()
+    plan.write_text("mine")
+    assert station("examples").exit_code == 2
+    assert plan.read_text() == "mine"
 
 
 def test_its_optional_lines_are_valid(tmp_path):

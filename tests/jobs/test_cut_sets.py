@@ -239,6 +239,12 @@ def test_a_part_of_the_main_lobe_gives_no_cross_polar_level(tmp_path):
     assert figure["value"] is figure.get("at_most") is None
 
 
+def test_a_tilt_against_unbalanced_ports_gives_only_a_ceiling_on_the_cross_polar_level(tmp_path):
+    with dry_chamber(tmp_path, QUICK, DUAL_PORT) as chamber:
+        figure = chamber.pattern(span_deg=(-60, 60), rolls_deg=[5]).figures["cross_polar_db"]
+    assert figure["value"] is None and figure["at_most"] == pytest.approx(-21, abs=1.5)
+
+
 def test_a_table_that_turns_to_one_side_gives_whole_cuts_from_a_roll_of_zero(tmp_path):
     with rig(tmp_path, {"turntable.limits_deg": [0, 180]}, DUAL_PORT) as chamber:
         last = chamber.pattern(sphere=True, roll_step_deg=45)

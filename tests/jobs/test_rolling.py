@@ -173,24 +173,46 @@ def test_a_stopped_alignment_goes_on_with_a_whole_new_round(tmp_path):
     assert [scans for scans, _ in station.open_run(last.run).rounds()] == [[1, 2], [4, 5]]
 
 
+def slip_in_the_second_round(chamber):
+    table, slipped = chamber.simulated.motors["turntable"], []
+
+    def slip(event):
+        # Once it is under way: at a turn of direction, a lag would undo itself.
+        under_way = isinstance(event, Reading) and chamber._job.stage.moves and event.leg == 2
+        if under_way and not slipped:
+            slipped.append(table.lose_steps(2))
+
+    chamber.listen(slip)
+
+
 def test_a_table_that_slips_between_rounds_is_a_fault(tmp_path):
-    with rig(tmp_path) as chamber:
-        table = chamber.simulated.motors["turntable"]
-
-        def slip(event):
-            # Once the second round is under way: at a turn of direction, a lag would undo itself.
-            if (
-                isinstance(event, Reading)
-                and chamber._job.stage.moves
-                and event.leg == 2
-                and not slipped
-            ):
-                slipped.append(table.lose_steps(2))
-
-        slipped = []
-        chamber.listen(slip)
+    with rig(tmp_path, {"vna.points": 51, "vna.if_bandwidth_hz": 1000}) as chamber:
+        slip_in_the_second_round(chamber)
         with pytest.raises(StationError, match="zero has moved"):
             chamber.align()
+
+
+def test_a_slip_that_could_be_an_echo_is_settled_by_another_round(tmp_path):
+    with rig(tmp_path) as chamber:
+        slip_in_the_second_round(chamber)
+        last = chamber.align()
+    assert (last.converged, last.scans) == (True, 9) and truth_mm(last) < last.tolerance_mm
+
+
+def test_echoes_that_a_sweep_cannot_show_are_not_blamed_on_the_table(tmp_path):
+    room = {"simulation.room": "typical", "simulation.antenna": "patch", "simulation.seed": 1}
+    one = {"vna.points": 1, "vna.start_hz": 5e9, "vna.stop_hz": 5e9, "vna.antenna_port": 2}
+    with rig(tmp_path, room | one) as chamber:
+        last = chamber.align()
+    assert last.converged and last.scans > 3 * (last.moves + 1)
+    assert any("flip test takes for the range's errors" in text for text in last.result.warnings)
+
+
+def test_a_closed_chamber_moves_nothing(tmp_path):
+    with rig(tmp_path) as chamber:
+        pass
+    with pytest.raises(InputError, match="closed"):
+        chamber.move(table_deg=10)
 
 
 def test_move_takes_the_new_axes_within_their_limits(tmp_path):

@@ -62,6 +62,16 @@ def test_runs_are_found_at_any_depth_in_order_and_filtered(batch):
     assert outcomes(latest=True) == ["pass", "measured", "unfinished"]
 
 
+def test_a_rehearsal_does_not_hide_a_real_failure(tmp_path):
+    stored(tmp_path / "real", 10, "fail", serial="SN-1")
+    stored(tmp_path / "dry", 20, "pass", serial="SN-1", dry_run=True)
+    assert [row["outcome"] for row in list_runs(tmp_path, latest=True).runs] == ["fail", "pass"]
+
+
+def test_a_misspelt_filter_does_not_read_as_no_failures(batch):
+    assert "They have: fail, measured" in station("runs", batch, "--outcome", "failed").output
+
+
 def test_the_table_has_each_units_figures_and_verdict_and_overwrites_nothing(batch):
     assert station("runs", batch, "--csv", batch / "t.csv").exit_code == 0
     failed, passed, measured, _ = rows = table(batch / "t.csv")

@@ -35,3 +35,12 @@ def test_a_stall_on_a_flank_is_found(at_deg, lost_deg):
 )
 def test_a_pattern_that_flattens_by_itself_is_none(shape, snr_db):
     assert stall_deg(scan(ANGLES, shape, snr_db)) is None
+
+
+def test_many_sweeps_at_each_step_neither_hide_a_stall_nor_make_one():
+    def averaged(real_deg):
+        once = scan(real_deg, lobe)
+        return Pattern(np.repeat(ANGLES, 16), [5e9], np.repeat(once.values, 16))
+
+    assert stall_deg(averaged(ANGLES)) is None
+    assert 11 <= stall_deg(averaged(ANGLES - np.clip(ANGLES - 12, 0, 4))) <= 17

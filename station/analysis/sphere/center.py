@@ -20,7 +20,7 @@ from station.analysis.sphere.cuts import Cuts
 from station.analysis.sphere.fitting import Fit, Problem, State
 from station.analysis.sphere.space import POLE, across, angles_from
 from station.analysis.sphere.start import first_point
-from station.model.doubts import concern_of
+from station.model.doubts import concern_of, processing_concerns
 from station.model.errors import InputError
 from station.model.estimate import Concern, Estimate, Flag, Sensitivity
 from station.model.kinematics import ROLL, TABLE
@@ -214,7 +214,8 @@ class Setup:
             u_axis_gap_mm=doubts[1],
         )
         found = judge(result, fit, self.doubt, is_computed=self.is_computed)
-        result = replace(result, concerns=(*self.concerns, *found))
+        processed = processing_concerns(self.measurement.source, result.frequency_hz)
+        result = replace(result, concerns=(*self.concerns, *processed, *found))
         if result.has(Flag.INCONSISTENT):
             # What is not noise does not average out: each sample's error counts in full.
             misfit = np.diag((np.abs(per_sample[:3]) @ np.abs(fit.residuals)) ** 2)

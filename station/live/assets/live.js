@@ -57,7 +57,8 @@ function show(state) {
   showVerdict(state.verdict);
   byId("title").textContent = state.title;
   byId("dry-run").hidden = !state.dry_run;
-  byId("in-space").hidden = !state.rolls;
+  // A pattern has no rounds to show there.
+  byId("in-space").hidden = !state.plots["from-above"];
   byId("in-plane").hidden = state.rolls;
   byId("stop").disabled = !state.running;
   byId("done").style.width = `${100 * (state.done ?? 0)}%`;
