@@ -34,6 +34,7 @@ def trial(case):
     found, truth = last.result, np.array(list(vars(last.truth).values()))
     errors = np.array([found.x_mm, found.y_mm, found.z_mm]) - truth
     return {
+        "antenna": settings["simulation.antenna"],
         "outcome": last.outcome,
         "inside": math.hypot(*truth) <= last.tolerance_mm,
         "truth_mm": math.hypot(*truth),
@@ -45,18 +46,25 @@ def trial(case):
     }
 
 
+def show(title, rows):
+    done = [row for row in rows if row["outcome"] == "converged"]
+    others = sorted(row["outcome"] for row in rows if row["outcome"] != "converged")
+    print(f"{title}: {len(done)} of {len(rows)} converged", *others)
+    print(f"  falsely: {sum(not row['inside'] for row in done)}")
+    print(f"  with one move: {sum(row['moves'] == 1 for row in done)}")
+    print(f"  truth within 2u: {np.mean([row['covered'] for row in rows]):.1%} of coordinates")
+    for name in ("truth_mm", "zero_deg", "gap_mm", "time") * bool(done):
+        values = [row[name] for row in done]
+        print(f"  {name}: median {np.median(values):.3f}, worst {max(values):.3f}")
+
+
 def main(trials=50, *rooms):
     for room in rooms or ("clean", "typical"):
         rows = in_parallel(trial, [(seed, room) for seed in range(int(trials))])
-        done = [row for row in rows if row["outcome"] == "converged"]
-        others = sorted(row["outcome"] for row in rows if row["outcome"] != "converged")
-        print(f"{room}: {len(done)} of {len(rows)} converged", *others)
-        print(f"  falsely: {sum(not row['inside'] for row in done)}")
-        print(f"  with one move: {sum(row['moves'] == 1 for row in done)}")
-        print(f"  truth within 2u: {np.mean([row['covered'] for row in rows]):.0%} of coordinates")
-        for name in ("truth_mm", "zero_deg", "gap_mm", "time"):
-            values = [row[name] for row in done]
-            print(f"  {name}: median {np.median(values):.3f}, worst {max(values):.3f}")
+        show(f"{room}, all", rows)
+        # The noise of a narrow beam's center is near the tolerance, which sets it apart.
+        show(f"{room}, wide", [row for row in rows if row["antenna"] != "narrow"])
+        show(f"{room}, narrow", [row for row in rows if row["antenna"] == "narrow"])
 
 
 if __name__ == "__main__":
