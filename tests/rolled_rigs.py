@@ -13,7 +13,7 @@ QUICK = {
     "turntable.speed_deg_per_s": 40,
     "turntable.acceleration_deg_per_s2": 80,
     "vna.points": 3,
-    "vna.if_bandwidth_hz": 1000,
+    "vna.if_bandwidth_hz": 250,
     "vna.antenna_port": None,
 }
 

@@ -13,7 +13,7 @@ from station_drivers import AxisInfo
 from tests.dry_runs import FAST, OWN_PORTS, of_kind
 from tests.standing import standing, table_of
 
-SMALL = FAST | {"vna.points": 3, "turntable.limits_deg": [-90, 90]}
+SMALL = FAST | {"vna.points": 3, "vna.if_bandwidth_hz": 60, "turntable.limits_deg": [-90, 90]}
 ARDUINO = SMALL | {"simulation.restarts_on_connect": True, "simulation.home_switches": False}
 VXM = (
     SMALL
