@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from station import Pattern, find_phase_center
@@ -98,6 +99,9 @@ def test_a_grid_at_chosen_frequencies_is_written_and_named(run):
     back = read_pattern("grid.csv")
     assert back.angles_deg.tolist() == list(range(-20, 21, 2))
     assert back.frequencies_hz.tolist() == [4.5e9, 5e9, 5.25e9]
+    table = pd.read_csv("grid.csv", comment="#")
+    levels = table.pivot(index="frequency_hz", columns="angle_deg", values="magnitude_db")
+    assert levels.to_numpy() == pytest.approx(20 * np.log10(np.abs(back.values)))
     for said in ("not gated", "-20° to 20° in steps of 2°", "3 of 5"):
         assert said in done.stdout
     assert point(result_of("grid.csv", "--sector", 18)) == pytest.approx(
