@@ -53,5 +53,7 @@ def calibrate(job: Job, reference: GainTable, out: Path, *, dry_run: bool) -> No
             u_db=peaks.u_db.tolist(),
         )
         job.add_fact("calibration", calibration.model_dump())
+        if out.exists():
+            job.context.notice(f"This replaces the earlier calibration in {out}.", warning=True)
         calibration.write(out)
     job.ending = Ending("measured", "Calibrated.", calibration=str(out.absolute()))

@@ -21,6 +21,7 @@ from station.model.units import format_frequency
 
 FORMAT_VERSION = 1
 _KIND = "gain calibration"
+_DRY_RUN = "--dry-run"
 
 
 def level_settings(job: Job, dry_run: bool) -> dict[str, Any]:
@@ -29,7 +30,7 @@ def level_settings(job: Job, dry_run: bool) -> dict[str, Any]:
     vna_keys = {"parameter", "channel", "multiplier", "offset_hz"}
     gate = config.analysis_options().gate
     return {
-        "--dry-run": dry_run,
+        _DRY_RUN: dry_run,
         "the analyzer": receiver.identity,
         "the analyzer's correction": receiver.setup.correction,
         "vna.power_dbm": receiver.setup.power_dbm,
@@ -140,16 +141,21 @@ def read_calibration(path: str | Path) -> Calibration:
         raise InputError(f"{path} is damaged ({cause}). Calibrate again.") from None
 
 
-def check_replaceable(path: Path) -> None:
-    """A slip such as `--out chamber.toml` must not cost the user that file."""
+def check_replaceable(path: Path, dry_run: bool) -> None:
+    """Neither a slip such as `--out chamber.toml` nor a rehearsal may cost the user a file."""
     if os.path.exists(path):
         try:
-            read_calibration(path)
+            earlier = read_calibration(path)
         except InputError:
             raise InputError(
                 f"{path} is not a {_KIND} that this station reads, so it is not replaced. Name "
                 "another file."
             ) from None
+        if dry_run and not earlier.settings.get(_DRY_RUN):
+            raise InputError(
+                f"{path} is the {_KIND} of a real range, so a dry run does not replace it. Name "
+                "another file."
+            )
     folder = next(each for each in path.absolute().parents if os.path.exists(each))
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
         raise InputError(f"No file can be written in {folder}. Name one in another folder.")

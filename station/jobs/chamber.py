@@ -179,7 +179,7 @@ class Chamber:
     ) -> Alignment:
         """Scan the antenna whose gain table is `reference`, and write the file `out`."""
         table = read_gain_table(reference)
-        check_replaceable(Path(out))
+        check_replaceable(Path(out), self.dry_run)
         with self.job("calibrate", serial=serial, note=note) as job:
             calibrate(job, table, Path(out), dry_run=self.dry_run)
         return self._ending(job)

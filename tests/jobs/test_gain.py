@@ -70,6 +70,20 @@ def test_nothing_is_extrapolated_and_no_other_file_replaced(tmp_path, monkeypatc
     assert not (tmp_path / "new.json").exists()
 
 
+def test_a_dry_run_replaces_a_rehearsed_calibration_and_never_a_real_one(calibration, tmp_path):
+    table, out = calibration.with_name("horn.csv"), tmp_path / "range.json"
+    earlier = json.loads(calibration.read_text())
+    out.write_text(real := json.dumps(earlier | {"settings": {"--dry-run": False}}))
+    with dry_chamber(tmp_path, QUICK) as chamber:
+        with pytest.raises(InputError, match="real range"):
+            chamber.calibrate(table, out)
+        assert out.read_text() == real
+        assert not commanded(chamber)
+        out.write_text(json.dumps(earlier))
+        assert "replaces the earlier calibration" in chamber.calibrate(table, out).warnings[-1]
+    assert read_calibration(out).run != earlier["run"]
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [({"version": 2}, "version 2"), ({"u_db": []}, "damaged"), ({"kind": 1}, "not a gain")],
